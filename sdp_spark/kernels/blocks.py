@@ -1,0 +1,87 @@
+"""Blocks: runs of rows that can be cut up, sent to another machine and merged."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdp_spark.kernels.bitsets import ColumnSet, members
+from sdp_spark.kernels.codes import Codes
+from sdp_spark.kernels.fingerprints import bucket_of, scramble
+from sdp_spark.kernels.grouping import Ints, Words, densify, narrowest
+from sdp_spark.kernels.wire import Arrays
+
+
+@dataclass(frozen=True)
+class Block:
+    """Codes that mean something only here, and for each column the fingerprint of each code."""
+
+    codes: Codes
+    fingerprints: Sequence[Words]
+
+    def to_arrays(self) -> Arrays:
+        return [*self.codes.columns, *self.fingerprints]
+
+    @staticmethod
+    def from_arrays(arrays: Arrays) -> "Block":
+        columns, fingerprints = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
+        return Block(Codes(len(columns[0]), columns, list(map(len, fingerprints))), fingerprints)
+
+    def piece(self, rows: Ints) -> Arrays:
+        """Some of the rows, for `merge`.
+
+        Where a column's fingerprints outnumber the rows, it has one for each row and no codes.
+        """
+        columns, fingerprints = [], []
+        for codes, known in zip(self.codes.columns, self.fingerprints, strict=True):
+            taken = codes.take(rows)
+            columns.append(taken[:0] if len(known) > len(rows) else taken)
+            fingerprints.append(known.take(taken) if len(known) > len(rows) else known)
+        return [*columns, *fingerprints]
+
+    def split(self, pivot: ColumnSet, buckets: int, rows: Ints) -> Iterator[tuple[int, Arrays]]:
+        """The rows as one piece for each bucket. Rows that agree on the pivot share a bucket."""
+        hashes = np.zeros(len(rows), np.uint64)
+        for column in members(pivot):
+            codes = self.codes.columns[column].take(rows)
+            hashes += scramble(self.fingerprints[column], column).take(codes)
+        for bucket, positions in positions_by_bucket(hashes, buckets):
+            yield bucket, self.piece(rows.take(positions))
+
+
+def positions_by_bucket(hashes: Words, buckets: int) -> Iterator[tuple[int, Ints]]:
+    """Each bucket that gets any of the hashes, with their positions."""
+    chosen = bucket_of(hashes, buckets)
+    order = np.argsort(chosen.astype(narrowest(buckets)), kind="stable")  # a radix sort
+    sizes = np.bincount(chosen, minlength=buckets)
+    ends = np.cumsum(sizes)
+    for bucket in np.flatnonzero(sizes).tolist():
+        yield bucket, order[ends[bucket] - sizes[bucket] : ends[bucket]]
+
+
+def merge_within(pieces: Iterable[Arrays], most_rows: float) -> Block | None:
+    """Merge the pieces, or give up as soon as they prove to have too many rows."""
+    held, rows = [], 0
+    for piece in pieces:
+        rows += len(piece[0]) or len(piece[len(piece) // 2])
+        if rows > most_rows:
+            return None
+        held.append(piece)
+    return merge(held)
+
+
+def merge(pieces: Sequence[Arrays]) -> Block:
+    """One block with the rows of one or more pieces. Some of its codes may go unused."""
+    count = len(pieces[0]) // 2
+    columns, fingerprints = [], []
+    for column in range(count):
+        known = [piece[count + column] for piece in pieces]
+        new_codes, merged = densify(np.concatenate(known))
+        renamings = np.split(new_codes, np.cumsum([len(part) for part in known[:-1]], dtype=int))
+        parts = [
+            renaming.take(piece[column]) if len(piece[column]) else renaming
+            for piece, renaming in zip(pieces, renamings, strict=True)
+        ]
+        columns.append(np.concatenate(parts))
+        fingerprints.append(merged)
+    return Block.from_arrays([*columns, *fingerprints])

@@ -1,0 +1,51 @@
+"""Dictionary encoding: an Arrow column becomes codes and its distinct values."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from sdp_spark.kernels.buffers import cells, validity
+from sdp_spark.kernels.equality import as_texts, as_words, fits_a_word, plain, plain_type
+from sdp_spark.kernels.grouping import Ints, Words, densify, narrowest
+
+_BYTES_IN_A_BINARY_ARRAY = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Code i stands for values[i]. NULL, where it occurs, has the code after the last value."""
+
+    codes: Ints
+    values: "Words | pa.Array"
+    nulls: int
+
+    @property
+    def width(self) -> int:
+        return len(self.values) + (self.nulls > 0)
+
+
+def encode(column: pa.ChunkedArray) -> Encoded:
+    chunks = [plain(chunk) for chunk in column.chunks if len(chunk)]
+    if not chunks:
+        return Encoded(np.empty(0, np.uint8), np.empty(0, np.uint64), 0)
+    nulls = sum(chunk.null_count for chunk in chunks)
+    valid = np.concatenate([validity(chunk) for chunk in chunks]) if nulls else slice(None)
+    if fits_a_word(plain_type(column.type)):
+        codes, values = densify(np.concatenate([as_words(chunk) for chunk in chunks])[valid])
+    else:
+        codes, values = _encode_texts(pa.chunked_array([as_texts(chunk) for chunk in chunks]))
+        codes = codes[valid]
+    with_nulls = np.empty(len(column), narrowest(len(values) + (nulls > 0)))
+    if nulls:
+        with_nulls.fill(len(values))
+    with_nulls[valid] = codes
+    return Encoded(with_nulls, values, nulls)
+
+
+def _encode_texts(texts: pa.ChunkedArray) -> tuple[Ints, pa.Array]:
+    if texts.nbytes > _BYTES_IN_A_BINARY_ARRAY:
+        texts = texts.cast(pa.large_binary())
+    chunks = texts.dictionary_encode().chunks  # the chunks share one dictionary
+    codes = np.concatenate([cells(chunk.indices, np.int32) for chunk in chunks])
+    return codes, chunks[-1].dictionary

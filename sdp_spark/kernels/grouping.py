@@ -1,0 +1,86 @@
+"""Exact grouping of 64-bit keys by scatter and gather, with no sort.
+
+numpy's AVX-512 sort takes 55 ns a key on AMD Zen 4, four times its AVX2 sort. Scattering costs
+the same on every processor, and does not need the row number to fit beside the key.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Words: TypeAlias = NDArray[np.uint64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+_SLOTS_PER_ROW = 4
+_FEWEST_SLOTS = 1 << 14
+
+
+def odd_multiplier(index: int) -> int:
+    """The index-th of an endless series of unrelated, odd 64-bit numbers."""
+    value = (index + 1) * 0x9E3779B97F4A7C15 % 2**64
+    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    value = (value ^ value >> 27) * 0x94D049BB133111EB % 2**64
+    return value ^ value >> 31 | 1
+
+
+def narrowest(width: int) -> type[np.integer[Any]]:
+    """The smallest type that holds the codes 0 to width - 1."""
+    if width <= 1 << 8:
+        return np.uint8
+    if width <= 1 << 16:
+        return np.uint16
+    return np.int32 if width <= 1 << 31 else np.int64
+
+
+def leaders(keys: Ints, width: int = 2**64, attempt: int = 0) -> Ints:
+    """For each row, the row that leads its group: equal exactly where the keys are equal.
+
+    `keys` is int64. With a `width`, it lies in [0, width). Each row writes its number to its
+    key's slot and reads back the winner. Rows that read another key's row go round again under
+    another hash, so a collision costs time and never merges two groups.
+    """
+    rows = np.arange(len(keys), dtype=narrowest(max(len(keys), 1 << 31)))
+    slot_count = max(_SLOTS_PER_ROW * len(keys), _FEWEST_SLOTS)
+    if width <= slot_count:
+        return _winners(keys, width, rows)
+    bits = slot_count.bit_length() - 1
+    slots = keys.view(np.uint64) * np.uint64(odd_multiplier(attempt))
+    slots >>= np.uint64(64 - bits)
+    found = _winners(slots.view(np.int64), 1 << bits, rows)
+    displaced = np.flatnonzero(keys.take(found) != keys)
+    if len(displaced):
+        found[displaced] = displaced.take(leaders(keys.take(displaced), attempt=attempt + 1))
+    return found
+
+
+def _winners(slots: Ints, slot_count: int, rows: Ints) -> Ints:
+    owner = np.empty(slot_count, rows.dtype)
+    owner[slots] = rows
+    return owner.take(slots).astype(np.intp)
+
+
+def densify(words: Words) -> tuple[Ints, Words]:
+    """Number the distinct words from 0. Returns `codes, values` with values[codes] == words."""
+    if len(words) == 0:
+        return np.empty(0, np.uint8), words
+    keys = words.view(np.int64)
+    least = int(keys.min())
+    width = int(keys.max()) - least + 1
+    if width <= len(keys):
+        offsets = keys - least
+        codes, used = renumber(offsets, width)
+        return codes, (used + least).view(np.uint64)
+    codes, leading = renumber(leaders(keys), len(keys))
+    return codes, words.take(leading)
+
+
+def renumber(labels: Ints, width: int) -> tuple[Ints, Ints]:
+    """Close the gaps in labels from [0, width). Returns the new labels, and the old one of each."""
+    present = np.zeros(width, np.bool_)
+    present[labels] = True
+    used = np.flatnonzero(present)
+    renamed = np.empty(width, narrowest(len(used)))
+    renamed[used] = np.arange(len(used), dtype=renamed.dtype)
+    return renamed.take(labels), used

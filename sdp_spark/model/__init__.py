@@ -1,0 +1,1 @@
+"""What the other layers pass around: options, results, progress and errors."""

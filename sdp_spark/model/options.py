@@ -1,0 +1,99 @@
+"""The options of a run, checked before any data is read."""
+
+import codecs
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Integral, Real
+
+from sdp_spark.model.errors import InputError
+
+ENGINES = ("auto", "local", "spark")
+
+
+@dataclass(frozen=True)
+class Options:
+    k: int | None
+    columns: tuple[str, ...] | None
+    exclude: tuple[str, ...]
+    rhs: tuple[str, ...] | None
+    max_lhs: int | None
+    min_redundancy: int | float
+    rank_constants: bool
+    engine: str
+    driver_rows: int | None
+    time_limit: float | None
+
+    def __post_init__(self) -> None:
+        _require_whole("k", self.k, least=1, remedy=" For all FDs use --all, or k=None.")
+        _require_whole("max_lhs", self.max_lhs, least=0)
+        _require_whole("driver_rows", self.driver_rows, least=0)
+        floor = self.min_redundancy
+        is_share = _is_number(floor) and not isinstance(floor, Integral) and 0 <= floor <= 1
+        if not is_share and not (_is_whole(floor) and floor >= 0):
+            raise InputError(
+                "min_redundancy must be a number of rows, such as 1000, or a share of the rows, "
+                f"such as 25% (0.25 in Python), not {floor!r}."
+            )
+        if self.engine not in ENGINES:
+            raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {self.engine!r}.")
+        limit = self.time_limit
+        if limit is not None and not (_is_number(limit) and limit > 0):
+            raise InputError(f"time_limit must be a positive number of seconds, not {limit!r}.")
+        for option, names in (("columns", self.columns), ("rhs", self.rhs)):
+            if names == ():
+                raise InputError(f"{option} is empty. Name a column, or pass None for all of them.")
+
+    def least_redundancy(self, rows: int) -> int:
+        if isinstance(self.min_redundancy, Integral):
+            return int(self.min_redundancy)
+        # Through its digits, so that 7% of 100 rows is 7 and not 7.000000000000001.
+        return math.ceil(Fraction(str(self.min_redundancy)) * rows)
+
+
+@dataclass(frozen=True)
+class TextOptions:
+    """How to read a text file. None means that the file decides."""
+
+    delimiter: str | None = None
+    header: bool = True
+    encoding: str | None = None
+    null: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        mark = self.delimiter
+        if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
+            raise InputError(
+                f"The delimiter must be one ASCII character, such as ';', not {mark!r}."
+            )
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise InputError(
+                    f"There is no encoding {self.encoding!r}. Try utf-8, utf-16 or windows-1252."
+                ) from None
+
+
+def as_strings(option: str, value: str | Iterable[str]) -> tuple[str, ...]:
+    """One string counts as a list of one, not as its letters."""
+    items = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not all(isinstance(item, str) for item in items):
+        raise InputError(f"{option} takes a string or a list of strings, not {value!r}.")
+    return items
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _require_whole(option: str, value: int | None, least: int, remedy: str = "") -> None:
+    if value is not None and not (_is_whole(value) and value >= least):
+        raise InputError(
+            f"{option} must be a whole number, {least} or more, not {value!r}.{remedy}"
+        )

@@ -1,0 +1,99 @@
+"""The result of `discover`."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from sdp_spark.model.names import quoted
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame, SparkSession
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class FD:
+    """A minimal functional dependency: rows that agree on `lhs` agree on `rhs`."""
+
+    rank: int
+    lhs: tuple[str, ...]
+    """In table order. Empty for a constant column."""
+    rhs: str
+    redundancy: int
+    """Rows minus groups: the values of `rhs` that follow from another row."""
+    groups: int
+    """The distinct values of `lhs`."""
+
+    def __str__(self) -> str:
+        return f"{', '.join(map(quoted, self.lhs)) or '()'} -> {quoted(self.rhs)}"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    distinct: int
+    """NULL counts as one value."""
+
+
+@dataclass(frozen=True)
+class Stats:
+    """How the run went. Unlike the answer, this may differ between engines and releases."""
+
+    engine: str
+    nodes: int
+    """The nodes of the search trees that were visited."""
+    validations: int
+    """The candidates that were tested on the whole table."""
+    batches: int
+    """The requests that carried them."""
+    sample_rows: int
+    """The most table rows that the search held. On Spark, the driver sees no others."""
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Profile:
+    rows: int
+    columns: tuple[Column, ...]
+    constants: tuple[str, ...]
+    """The names of the columns that have one value."""
+    complete: bool
+    """False when the time limit ended the search. Then better FDs may be missing."""
+    fds: tuple[FD, ...]
+    warnings: tuple[str, ...]
+    stats: Stats
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2)
+
+    def to_arrow(self) -> pa.Table:
+        """One row for each FD. `complete` is a column, so that it survives any copy."""
+        schema = pa.schema(
+            {
+                "rank": pa.int64(),
+                "lhs": pa.list_(pa.string()),
+                "rhs": pa.string(),
+                "redundancy": pa.int64(),
+                "groups": pa.int64(),
+                "complete": pa.bool_(),
+            }
+        )
+        rows = [dict(zip(schema.names, row, strict=True)) for row in self._rows()]
+        return pa.Table.from_pylist(rows, schema)
+
+    def to_spark(self, spark: "SparkSession") -> "DataFrame":
+        """The rows of `to_arrow`, as a DataFrame."""
+        schema = (
+            "rank long, lhs array<string>, rhs string, redundancy long, groups long, "
+            "complete boolean"
+        )
+        return spark.createDataFrame(self._rows(), schema)
+
+    def _rows(self) -> list[tuple[int, list[str], str, int, int, bool]]:
+        return [
+            (fd.rank, list(fd.lhs), fd.rhs, fd.redundancy, fd.groups, self.complete)
+            for fd in self.fds
+        ]

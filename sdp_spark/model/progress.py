@@ -1,0 +1,16 @@
+"""What a running search tells its `progress` callback."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    """One of "reading", "statistics", "searching", "validating" and "done"."""
+    seconds: float
+    batch: int = 0
+    """The requests sent to the engine so far, the one under way included."""
+    threshold: int = 0
+    """The redundancy that an FD now needs to enter the ranking."""
+    found: int = 0
+    """The confirmed FDs now in the ranking."""
