@@ -1,0 +1,1 @@
+"""The SDP search. It knows bit sets and one engine protocol: no Spark, no I/O."""

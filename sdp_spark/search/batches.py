@@ -1,0 +1,101 @@
+"""Questions for the whole table: they wait for a batch, and their answers become knowledge."""
+
+from collections.abc import Sequence
+
+from sdp_spark.kernels.bitsets import ColumnSet, members, set_of
+from sdp_spark.kernels.validation import Answer, Question
+from sdp_spark.search.bounds import Bound, Bounds, Count
+from sdp_spark.search.clock import Clock
+from sdp_spark.search.differences import DifferenceSets
+from sdp_spark.search.protocol import Engine
+from sdp_spark.search.ranking import Ranking
+
+_FIRST_SIZE = 512
+_LARGEST_SIZE = 16384
+
+
+class Batches:
+    def __init__(
+        self,
+        engine: Engine,
+        bounds: Bounds,
+        differences: DifferenceSets,
+        ranking: Ranking,
+        clock: Clock,
+    ) -> None:
+        self._engine = engine
+        self._bounds = bounds
+        self._differences = differences
+        self._ranking = ranking
+        self._clock = clock
+        self._waiting: dict[ColumnSet, Question] = {}
+        self._size = _FIRST_SIZE
+        self.sent = 0
+        self.validations = 0
+
+    @property
+    def candidates(self) -> int:
+        """How many FDs are waiting to be confirmed."""
+        return sum(question.rhs.bit_count() for question in self._waiting.values())
+
+    def is_waiting(self, lhs: ColumnSet, rhs: int) -> bool:
+        return lhs in self._waiting and bool(self._waiting[lhs].rhs >> rhs & 1)
+
+    def ask(self, question: Question) -> None:
+        """Queue a question, or answer it at once where the engine is immediate."""
+        if self._engine.immediate:
+            self._send([question])
+            return
+        if earlier := self._waiting.get(question.lhs):
+            question = question._replace(rhs=question.rhs | earlier.rhs)
+        self._waiting[question.lhs] = question
+        if len(self._waiting) >= self._size:
+            # Early answers raise the threshold. Later on, fewer requests matter more.
+            self._size = min(4 * self._size, _LARGEST_SIZE)
+            self.flush()
+
+    def flush(self) -> bool:
+        """Send the waiting questions that still matter. Returns whether any FD was refuted."""
+        questions = [kept for waiting in self._waiting.values() if (kept := self._trim(waiting))]
+        self._waiting = {}
+        return bool(questions) and self._send(questions)
+
+    def count_up_front(self, column_sets: Sequence[ColumnSet]) -> None:
+        """Counts that belong to the statistics, and so to no batch."""
+        if questions := [Question(columns) for columns in column_sets]:
+            self._learn(questions, self._engine.validate(questions, self._ranking.cap))
+
+    def _trim(self, question: Question) -> Question | None:
+        """Drop what was settled while the question waited."""
+        lhs = question.lhs
+        if self._bounds.from_subsets(lhs) > self._ranking.cap:
+            return None
+        if not question.rhs:
+            return None if lhs in self._bounds.counts else question
+        rhs = set_of(a for a in members(question.rhs) if not self._differences.refute(lhs, a))
+        return question._replace(rhs=rhs) if rhs else None
+
+    def _send(self, questions: Sequence[Question]) -> bool:
+        self._clock.tick()
+        self.sent += 1
+        self.validations += sum(question.rhs.bit_count() or 1 for question in questions)
+        if not self._engine.immediate:
+            self._clock.announce("validating")
+        answers = self._engine.validate(questions, self._ranking.cap)
+        self._learn(questions, answers)
+        return any(answer.differences for answer in answers)
+
+    def _learn(self, questions: Sequence[Question], answers: Sequence[Answer]) -> None:
+        cap = self._ranking.cap  # as it was sent: confirming an FD lowers it
+        for (lhs, rhs, _), (groups, differences) in zip(questions, answers, strict=True):
+            self._differences.learn(differences)
+            self._bounds.learn(lhs, Bound(groups), costly=True)
+            if groups > cap:
+                continue
+            count = Count(Bound(groups))
+            self._bounds.learn_count(lhs, count)
+            holding = rhs
+            for difference in differences:
+                holding &= ~difference
+            for column in members(holding):
+                self._ranking.confirm(lhs, column, count)

@@ -1,0 +1,53 @@
+"""What is known about the groups of column sets. Nothing here depends on a right-hand side.
+
+Groups only grow as columns are added, so what is known of a set bounds all of its supersets.
+"""
+
+from collections.abc import Sequence
+from typing import NewType
+
+from sdp_spark.kernels.bitsets import ColumnSet, members
+from sdp_spark.search.hypergraph import Hypergraph
+from sdp_spark.search.pcm import CardinalityMatrix
+
+Bound = NewType("Bound", int)
+"""A column set has at least this many groups in the whole table."""
+
+Count = NewType("Count", Bound)
+"""A column set has exactly this many. A count will do for a bound, but not the other way round."""
+
+
+class Bounds:
+    def __init__(self, distinct: Sequence[int]) -> None:
+        self._distinct = distinct
+        self._pairs = CardinalityMatrix(len(distinct))
+        self._bounds: dict[ColumnSet, Bound] = {}
+        self._costly = Hypergraph(len(distinct))
+        self._all_columns = (1 << len(distinct)) - 1
+        self.counts = {1 << column: Count(Bound(n)) for column, n in enumerate(distinct)}
+
+    def extended(self, columns: ColumnSet, bound: Bound, column: int) -> Bound:
+        """The paper's incremental bound, for a set with a known bound and one more column."""
+        return Bound(max(bound, self._distinct[column], self._pairs.largest(column, columns)))
+
+    def of(self, columns: ColumnSet) -> Bound:
+        """The best bound that was learnt for this very set."""
+        return self._bounds.get(columns, Bound(0))
+
+    def from_subsets(self, columns: ColumnSet) -> Bound:
+        """The best bound among the set and its costly subsets. Slower than `of`."""
+        costly = self._costly
+        subsets = costly.missed_by(self._all_columns & ~columns, among=costly.everything)
+        return max([self.of(columns), *(self._bounds[costly.edges[i]] for i in members(subsets))])
+
+    def learn(self, columns: ColumnSet, bound: Bound, *, costly: bool = False) -> None:
+        """A costly bound is indexed for its supersets, where a cheap one is counted again."""
+        self._bounds[columns] = max(bound, self.of(columns))
+        if costly:
+            self._costly.add(columns)
+
+    def learn_count(self, columns: ColumnSet, count: Count) -> None:
+        self.counts[columns] = count
+        self.learn(columns, count)
+        if columns.bit_count() == 2:
+            self._pairs.learn(columns, count)

@@ -1,0 +1,103 @@
+"""What the trees share, and the two questions that they put to it.
+
+Each question goes to the cheapest source that can answer it: what is known already, then the
+sample, then the whole table.
+"""
+
+from enum import Enum, auto
+
+from sdp_spark.kernels.bitsets import ColumnSet
+from sdp_spark.kernels.validation import Question
+from sdp_spark.search.batches import Batches
+from sdp_spark.search.bounds import Bound, Bounds
+from sdp_spark.search.clock import Clock
+from sdp_spark.search.differences import DifferenceSets
+from sdp_spark.search.ordering import ColumnOrder
+from sdp_spark.search.protocol import Engine, Statistics
+from sdp_spark.search.ranking import ANY_SIZE, Rank, Ranking
+from sdp_spark.search.sample import Sample
+
+
+class Verdict(Enum):
+    HOLDS = auto()
+    REFUTED = auto()
+    UNDECIDED = auto()
+    """It waits for a batch, or it turned out to be past the cap."""
+
+
+class Knowledge:
+    def __init__(
+        self, engine: Engine, statistics: Statistics, ranking: Ranking, clock: Clock
+    ) -> None:
+        self.rows, self.distinct = statistics.rows, statistics.distinct
+        self.ranking = ranking
+        self.order = ColumnOrder(self.distinct)
+        self.bounds = Bounds(self.distinct)
+        self.differences = DifferenceSets(len(self.distinct), statistics.differences)
+        self.sample = Sample(engine, self.rows)
+        self.batches = Batches(engine, self.bounds, self.differences, ranking, clock)
+        self.ceiling: Rank = (self.rows, ANY_SIZE)
+        """A provisional threshold, which keeps the search shallow until there is a real one."""
+        self._estimates: dict[ColumnSet, float] = {}
+
+    @property
+    def limit(self) -> Rank:
+        """The worst rank that is worth a visit for now."""
+        threshold = self.ranking.threshold
+        return threshold if threshold < self.ceiling else self.ceiling
+
+    @property
+    def is_scouting(self) -> bool:
+        """Whether the ceiling hides part of what could still enter the ranking."""
+        return self.ceiling < self.ranking.threshold
+
+    def measure(self, columns: ColumnSet, guess: float) -> tuple[Bound, float]:
+        """A bound on the set's groups and an estimate, at the cost of one small count at most."""
+        if (count := self.bounds.counts.get(columns)) is not None:
+            return count, count
+        if (estimate := self._estimates.get(columns)) is None:
+            estimate = guess
+            if (probe := self.sample.probe) is not None:
+                at_least, probed = probe.count(columns)
+                self.bounds.learn(columns, Bound(at_least))
+                estimate = max(at_least, min(guess, probed))
+            self._estimates[columns] = estimate
+        return self.bounds.of(columns), estimate
+
+    def prove(self, columns: ColumnSet) -> tuple[Bound, float]:
+        """Like `measure`, for a measured set that seems past the cap, at whatever it costs.
+
+        If the estimate that comes back is past the cap and the bound is not, a batch will tell.
+        """
+        cap, bounds = self.ranking.cap, self.bounds
+        bounds.learn(columns, bounds.from_subsets(columns))
+        if self._is_doubtful(columns) and (tally := self.sample.count(columns, cap)):
+            bounds.learn(columns, Bound(tally.at_least), costly=tally.at_least > cap)
+            self._estimates[columns] = tally.estimate
+        if self._is_doubtful(columns):
+            self.batches.ask(Question(columns, 0, self._expected_groups(columns)))
+        return self.measure(columns, 0)
+
+    def test(self, lhs: ColumnSet, rhs: int) -> Verdict:
+        """Does lhs -> rhs hold? Once it is refuted, `differences` knows why."""
+        if self.ranking.is_confirmed(lhs, rhs):
+            return Verdict.HOLDS
+        if self.differences.refute(lhs, rhs):
+            return Verdict.REFUTED
+        if self.batches.is_waiting(lhs, rhs) or self.bounds.of(lhs) > self.ranking.cap:
+            return Verdict.UNDECIDED
+        if counterexamples := self.sample.counterexamples(lhs, rhs):
+            self.differences.learn(counterexamples)
+            return Verdict.REFUTED
+        expected = self.bounds.counts.get(lhs) or self._expected_groups(lhs | 1 << rhs)
+        self.batches.ask(Question(lhs, 1 << rhs, expected))
+        if self.ranking.is_confirmed(lhs, rhs):
+            return Verdict.HOLDS
+        return Verdict.REFUTED if self.differences.refute(lhs, rhs) else Verdict.UNDECIDED
+
+    def _is_doubtful(self, columns: ColumnSet) -> bool:
+        bound, estimate = self.measure(columns, self.rows)
+        return bound <= self.ranking.cap < estimate
+
+    def _expected_groups(self, columns: ColumnSet) -> int:
+        return round(self._estimates.get(columns, 0))

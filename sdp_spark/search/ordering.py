@@ -1,0 +1,26 @@
+"""Attribute ordering: columns with few values come first, on both sides of an FD."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+
+from sdp_spark.kernels.bitsets import ColumnSet, members
+
+
+class ColumnOrder:
+    """The columns that vary. A constant is in no minimal FD but its own, ∅ -> A."""
+
+    def __init__(self, distinct: Sequence[int]) -> None:
+        varying = (column for column, values in enumerate(distinct) if values > 1)
+        self.columns = sorted(varying, key=distinct.__getitem__)
+        self._values = [distinct[column] for column in self.columns]
+        self._prefixes = [0, *accumulate(1 << column for column in self.columns)]
+        self._turn = {column: turn for turn, column in enumerate(self.columns)}
+
+    def within(self, cap: int) -> ColumnSet:
+        """The columns with at most `cap` values. No FD within the cap has any other."""
+        return self._prefixes[bisect_right(self._values, cap)]
+
+    def last_first(self, columns: ColumnSet) -> list[int]:
+        """The columns as a stack: `pop` gives them in order."""
+        return sorted(members(columns), key=self._turn.__getitem__, reverse=True)

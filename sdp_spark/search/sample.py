@@ -1,0 +1,75 @@
+"""The rows that the driver holds.
+
+A counterexample among any rows is a counterexample, and any rows' groups are a lower bound on the
+table's. So a sample refutes and prunes exactly. It never confirms.
+"""
+
+from collections.abc import Sequence
+
+from sdp_spark.kernels.bitsets import ColumnSet
+from sdp_spark.kernels.codes import Codes
+from sdp_spark.kernels.counting import Probe, Tally, count_to_cap
+from sdp_spark.kernels.partitions import Partitions
+from sdp_spark.kernels.validation import Question, answer
+from sdp_spark.search.protocol import Engine
+
+_PROBE_ROWS = 2048
+_WHOLE_PROBE_ROWS = 5000
+_FIRST_ROWS = 1 << 17
+_STEP = 8
+"""Each nested sample is this many times the one before."""
+
+_CACHE_BYTES = 64 << 20
+
+
+class Sample:
+    """Nested samples: prefixes of one shuffled sample, which is drawn anew when it must grow."""
+
+    def __init__(self, engine: Engine, table_rows: int) -> None:
+        self._engine = engine
+        self._table_rows = table_rows
+        self._limit = min(engine.sample_limit, table_rows)
+        self._codes = Codes(0, [], [])
+        self._nested: list[Partitions] = []
+        self._asked_for = 0
+        self.probe: Probe | None = None
+        self.most_rows = 0
+        if self._limit > 1:
+            self._draw(_FIRST_ROWS)
+
+    def count(self, columns: ColumnSet, cap: int) -> Tally | None:
+        """Try to show that the set has more than `cap` groups; None if no sample could."""
+        needed = cap * 5 // 4 + 1
+        if needed > self._limit or self.probe is None or self.probe.rows >= self._limit:
+            return None
+        if 2 * needed > self._asked_for < self._limit:
+            self._draw(4 * needed)
+        if needed > self._codes.rows:
+            return None
+        return count_to_cap(self._codes, columns, cap, self._table_rows)
+
+    def counterexamples(self, lhs: ColumnSet, rhs: int) -> Sequence[ColumnSet]:
+        """Difference sets against lhs -> rhs, from the smallest sample that has any."""
+        for partitions in self._nested:
+            if found := answer(partitions, Question(lhs, 1 << rhs), self._table_rows).differences:
+                return found
+        return ()
+
+    def _draw(self, rows: int) -> None:
+        # Let go of the old rows first, so that the limit holds at every moment.
+        self._codes, self._nested, self.probe = Codes(0, [], []), [], None
+        self._asked_for = min(rows, self._limit)
+        self._codes = codes = self._engine.sample(self._asked_for)
+        self.most_rows = max(self.most_rows, codes.rows)
+        if codes.rows < 2:
+            return
+        is_small = codes.rows == self._table_rows <= _WHOLE_PROBE_ROWS
+        self.probe = Probe(codes if is_small else codes.head(_PROBE_ROWS), self._table_rows)
+        self._nested = [Partitions(codes.head(size), _CACHE_BYTES) for size in self._sizes()]
+
+    def _sizes(self) -> list[int]:
+        rows = min(self._codes.rows, _FIRST_ROWS)
+        sizes = [size for size in (_PROBE_ROWS, _PROBE_ROWS * _STEP) if 2 * size <= rows] + [rows]
+        if self._engine.immediate:  # the whole table is at hand: a large sample would save little
+            return [size for size in sizes if size * _STEP <= self._table_rows]
+        return sizes

@@ -1,0 +1,22 @@
+"""The global best-first scheduler: the tree whose next node has the fewest groups goes next."""
+
+import heapq
+from collections.abc import Sequence
+
+from sdp_spark.search.clock import Clock
+from sdp_spark.search.tree import Tree
+
+
+def walk_best_first(trees: Sequence[Tree], clock: Clock) -> None:
+    """Walk all trees to their ends. Each keeps its own depth-first order, which MMCS needs."""
+    queue = [(tree.priority, turn) for turn, tree in enumerate(trees)]
+    heapq.heapify(queue)
+    while queue:
+        clock.tick()
+        turn = queue[0][1]
+        tree = trees[turn]
+        tree.step()
+        if (priority := tree.priority) is None:
+            heapq.heappop(queue)
+        else:
+            heapq.heapreplace(queue, (priority, turn))

@@ -1,0 +1,156 @@
+"""The search from start to end: scout for a threshold, then prove that nothing beats it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sdp_spark.kernels.bitsets import ColumnSet, members
+from sdp_spark.search.bounds import Bound, Count
+from sdp_spark.search.clock import Clock, OutOfTime
+from sdp_spark.search.knowledge import Knowledge
+from sdp_spark.search.pcm import first_pairs
+from sdp_spark.search.protocol import Engine, Statistics
+from sdp_spark.search.ranking import ANY_SIZE, Ranked, Ranking
+from sdp_spark.search.scheduler import walk_best_first
+from sdp_spark.search.tree import LooseEnd, Tree
+
+_CEILING_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class Goal:
+    k: int | None
+    rhs: ColumnSet
+    max_lhs: int
+    min_redundancy: int
+    rank_constants: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    fds: list[Ranked]
+    complete: bool
+    nodes: int
+    validations: int
+    batches: int
+    sample_rows: int
+
+
+def search(engine: Engine, statistics: Statistics, goal: Goal, clock: Clock) -> Outcome:
+    """The first k minimal FDs of the table that the engine holds."""
+    ranking = Ranking(goal.k, most_groups=statistics.rows - goal.min_redundancy)
+    if goal.rank_constants:
+        for column in members(goal.rhs):
+            if statistics.distinct[column] == 1:
+                ranking.confirm(0, column, Count(Bound(1)))
+    varying = sum(values > 1 for values in statistics.distinct)
+    if varying < 2 or ranking.cap < 2 or goal.max_lhs == 0:
+        return Outcome(ranking.best(), True, 0, 0, 0, 0)
+    return _Search(Knowledge(engine, statistics, ranking, clock), goal, clock).run()
+
+
+class _Search:
+    def __init__(self, knowledge: Knowledge, goal: Goal, clock: Clock) -> None:
+        self._known = known = knowledge
+        self._goal = goal
+        self._clock = clock
+        self._rhs_order = [column for column in known.order.columns if goal.rhs >> column & 1]
+        self._nodes = 0
+        ranking = known.ranking
+        clock.describe = lambda: (known.batches.sent, known.rows - ranking.cap, len(ranking))
+
+    def run(self) -> Outcome:
+        known, complete = self._known, True
+        try:
+            self._clock.tick()
+            known.batches.count_up_front(first_pairs(known.order.columns))
+            self._prove(self._scout())
+        except OutOfTime:
+            complete = False
+        batches = known.batches
+        return Outcome(
+            known.ranking.best(),
+            complete,
+            self._nodes,
+            batches.validations,
+            batches.sent,
+            known.sample.most_rows,
+        )
+
+    def _scout(self) -> list[Tree]:
+        """Walk under a rising ceiling until it hides nothing. Returns the trees of that walk.
+
+        Without a threshold a depth-first walk goes deep into FDs that will never rank.
+        """
+        known = self._known
+        for ceiling in self._ceilings():
+            known.ceiling = (ceiling, ANY_SIZE)
+            refuted = True
+            while refuted:
+                self._try_single_columns()
+                self._confirm_if_enough()
+                trees = self._walk(self._rhs_order)
+                refuted = self._confirm_if_enough()
+                if not known.is_scouting:
+                    return trees
+        raise AssertionError("the last ceiling is the number of rows, which hides nothing")
+
+    def _ceilings(self) -> Iterator[int]:
+        """Ceilings whose odds, groups / (rows - groups), grow evenly: both ends get small steps."""
+        rows, ceiling = self._known.rows, 2
+        while self._goal.k is not None and ceiling < 0.9 * rows:
+            yield ceiling
+            grown = ceiling * _CEILING_GROWTH
+            ceiling = -(-rows * grown // (rows - ceiling + grown))
+        yield rows
+
+    def _try_single_columns(self) -> None:
+        """FDs from one column are minimal and have known groups: a cheap way to a threshold."""
+        known = self._known
+        for lhs in known.order.columns:
+            values = known.distinct[lhs]
+            for rhs in self._rhs_order:
+                if known.distinct[rhs] > values or (values, 1) > known.limit:
+                    break
+                if rhs != lhs:
+                    self._clock.tick()
+                    known.test(1 << lhs, rhs)
+
+    def _confirm_if_enough(self) -> bool:
+        """Send a batch if it could fill the ranking. Returns whether it refuted anything."""
+        known, k = self._known, self._goal.k
+        could_fill = k is not None and len(known.ranking) + known.batches.candidates >= k
+        return known.is_scouting and could_fill and known.batches.flush()
+
+    def _prove(self, trees: list[Tree]) -> None:
+        """Settle the loose ends, and walk again where one went the other way, until none does."""
+        known = self._known
+        while trees:
+            spans = {
+                end.lhs | 1 << tree.rhs
+                for tree in trees
+                for end in tree.loose_ends
+                if not end.is_leaf
+            }
+            for span in sorted(spans, key=int.bit_count):  # a subset's proof serves its supersets
+                self._clock.tick()
+                known.prove(span)
+            known.batches.flush()
+            trees = self._walk([tree.rhs for tree in trees if not self._is_finished(tree)])
+
+    def _is_finished(self, tree: Tree) -> bool:
+        return all(self._is_settled(end, tree.rhs) for end in tree.loose_ends)
+
+    def _is_settled(self, end: LooseEnd, rhs: int) -> bool:
+        ranking = self._known.ranking
+        if ranking.is_confirmed(end.lhs, rhs):
+            return True
+        bound = self._known.bounds.from_subsets(end.lhs | 1 << rhs)
+        return (bound, end.lhs.bit_count()) > ranking.threshold
+
+    def _walk(self, right_hand_sides: list[int]) -> list[Tree]:
+        trees = [Tree(rhs, self._known, self._goal.max_lhs) for rhs in right_hand_sides]
+        try:
+            walk_best_first(trees, self._clock)
+        finally:
+            self._nodes += sum(tree.nodes for tree in trees)
+        return trees

@@ -1,0 +1,207 @@
+"""One right-hand side's search: MMCS, which lists the minimal hitting sets of a hypergraph.
+
+The hypergraph grows during the walk, so a branch that is cut as not minimal might become minimal
+later. Why no FD X is lost: if a branch to X is cut because column u has no edge of its own, X - u
+lies in an earlier, finished branch. There it was refuted, which gave u an edge; or it contains an
+FD, so X is not minimal; or it was pruned, and X with it; or it contains a loose end. Hence:
+
+* Children are visited in MMCS's order, the one with the fewest candidates first.
+* Minimality is checked when a child is visited, with every edge learnt until then.
+* A walk counts only if all of its loose ends prove to be FDs or to be past the threshold.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sdp_spark.kernels.bitsets import ColumnSet, members
+from sdp_spark.search.bounds import Bound
+from sdp_spark.search.hypergraph import EdgeSet, Hypergraph
+from sdp_spark.search.knowledge import Knowledge, Verdict
+
+_EDGES_TO_COMPARE = 32
+
+
+@dataclass(slots=True)
+class Node:
+    lhs: ColumnSet
+    candidates: ColumnSet
+    """The columns that may still join `lhs`."""
+    uncovered: EdgeSet
+    critical: list[EdgeSet]
+    """For each column of `lhs`, the edges that it alone hits."""
+    edges: EdgeSet
+    """The edges that `uncovered` and `critical` take into account."""
+    bound: Bound
+    """On the groups of lhs + rhs. Adding A to X adds no groups where X -> A holds, so this bounds
+    every FD below the node."""
+    estimate: float
+    most_groups: int
+    branches: list[int] = field(default_factory=list)
+
+
+class LooseEnd(NamedTuple):
+    """A node that the walk passed over without proof."""
+
+    lhs: ColumnSet
+    is_leaf: bool
+
+
+class Tree:
+    """One depth-first walk, taken a step at a time."""
+
+    def __init__(self, rhs: int, knowledge: Knowledge, max_lhs: int) -> None:
+        self.rhs = rhs
+        self.nodes = 0
+        self.loose_ends: list[LooseEnd] = []
+        self._knowledge = knowledge
+        self._max_lhs = max_lhs
+        self._usable: ColumnSet = 0
+        self._graph = Hypergraph(0)
+        self._stack: list[Node] | None = None
+
+    @property
+    def priority(self) -> float | None:
+        """The groups to expect of the next node; None when the walk is over."""
+        distinct = self._knowledge.distinct
+        if self._stack is None:
+            return distinct[self.rhs]
+        if not self._stack:
+            return None
+        node = self._stack[-1]
+        return max(node.estimate, distinct[node.branches[-1]])
+
+    def step(self) -> None:
+        if self._stack is None:
+            self._stack = []
+            self._visit_root()
+            return
+        parent = self._stack[-1]
+        column = parent.branches.pop()
+        if not parent.branches:
+            self._stack.pop()
+        if self._visit_child(parent, column):
+            parent.candidates |= 1 << column
+
+    def _visit_root(self) -> None:
+        known = self._knowledge
+        values = known.distinct[self.rhs]
+        if (values, 1) > known.limit:
+            return
+        self.nodes += 1
+        self._usable = known.order.within(known.limit[0]) & ~(1 << self.rhs)
+        self._graph = graph = known.differences.induce(self.rhs, self._usable)
+        if not graph.edges:  # the column varies, so some pair of rows differs there
+            graph.add(self._usable)
+        edges = graph.everything
+        root = Node(0, self._usable, edges, [], edges, Bound(values), values, values)
+        self._expand(root, self._smallest_edge(root))
+
+    def _visit_child(self, parent: Node, column: int) -> bool:
+        """Returns whether later siblings may still use the column."""
+        known = self._knowledge
+        size = len(parent.critical) + 1
+        bound = known.bounds.extended(parent.lhs | 1 << self.rhs, parent.bound, column)
+        if (bound, size) > known.limit:
+            return False
+        node = self._minimal_child(parent, column, bound)
+        if node is None:
+            return False
+        self.nodes += 1
+        branches = self._smallest_edge(node) if node.uncovered and size < self._max_lhs else 0
+        if node.uncovered and not branches:
+            return True
+        if not self._is_promising(node):
+            return False
+        if not node.uncovered:
+            if not self._is_refuted(node):
+                return False
+            branches = self._smallest_edge(node) if size < self._max_lhs else 0
+        self._expand(node, branches)
+        return True
+
+    def _minimal_child(self, parent: Node, column: int, bound: Bound) -> Node | None:
+        graph, known = self._graph, self._knowledge
+        if parent.edges != graph.everything:
+            self._catch_up(parent)
+        hit = graph.holding[column]
+        missed = ~hit
+        critical = [edges & missed for edges in parent.critical]
+        if not all(critical):
+            return None
+        critical.append(parent.uncovered & hit)
+        values = known.distinct[column]
+        # An independent column multiplies the odds groups / (rows - groups) by its values.
+        grown = parent.estimate * values
+        estimate = known.rows * grown / (known.rows - parent.estimate + grown)
+        return Node(
+            parent.lhs | 1 << column,
+            parent.candidates,
+            parent.uncovered & missed,
+            critical,
+            parent.edges,
+            bound,
+            max(estimate, bound),
+            parent.most_groups * values,
+        )
+
+    def _catch_up(self, node: Node) -> None:
+        """Take in the edges that were learnt since the node was made."""
+        hits = [self._graph.holding[column] for column in members(node.lhs)]
+        once = twice = 0
+        for hit in hits:
+            twice |= once & hit
+            once |= hit
+        node.edges = self._graph.everything
+        node.uncovered = node.edges & ~once
+        node.critical = [hit & ~twice for hit in hits]
+
+    def _is_promising(self, node: Node) -> bool:
+        """The pruning rule, applied before a node is expanded and before a leaf is validated."""
+        known, span, size = self._knowledge, node.lhs | 1 << self.rhs, len(node.critical)
+        limit = known.limit
+        if node.most_groups < limit[0]:  # no count could prune it
+            return True
+        bound, estimate = known.measure(span, node.estimate)
+        if bound <= limit[0] < estimate and not known.is_scouting:
+            bound, estimate = known.prove(span)
+            limit = known.limit
+        node.bound = max(node.bound, bound)
+        node.estimate = max(estimate, node.bound)
+        if (node.bound, size) > limit:
+            return False
+        if node.estimate > limit[0]:
+            self.loose_ends.append(LooseEnd(node.lhs, is_leaf=False))
+            return False
+        return True
+
+    def _is_refuted(self, leaf: Node) -> bool:
+        known = self._knowledge
+        verdict = known.test(leaf.lhs, self.rhs)
+        if verdict is Verdict.UNDECIDED:
+            self.loose_ends.append(LooseEnd(leaf.lhs, is_leaf=True))
+        if verdict is not Verdict.REFUTED:
+            return False
+        for edge in known.differences.edges_against(leaf.lhs, self.rhs, self._usable):
+            self._graph.add(edge)
+        self._catch_up(leaf)
+        return True
+
+    def _smallest_edge(self, node: Node) -> ColumnSet:
+        """The candidates in the uncovered edge that has fewest. Every FD below has one of them."""
+        edges, candidates, uncovered = self._graph.edges, node.candidates, node.uncovered
+        best, fewest = candidates, candidates.bit_count()
+        for _ in range(_EDGES_TO_COMPARE):
+            lowest = uncovered & -uncovered
+            choices = edges[lowest.bit_length() - 1] & candidates
+            if choices.bit_count() < fewest:
+                best, fewest = choices, choices.bit_count()
+            uncovered ^= lowest
+            if fewest <= 1 or not uncovered:
+                break
+        return best
+
+    def _expand(self, node: Node, branches: ColumnSet) -> None:
+        if branches and self._stack is not None:
+            node.candidates &= ~branches
+            node.branches = self._knowledge.order.last_first(branches)
+            self._stack.append(node)
