@@ -1,0 +1,1 @@
+"""The engines that hold the table and answer the search's questions."""

@@ -1,0 +1,1 @@
+"""The Spark engine: one module for each aggregation, all through DataFrames and Arrow."""

@@ -1,0 +1,125 @@
+"""The engine that leaves the table on the executors."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame
+
+from sdp_spark.engines.spark import few_groups
+from sdp_spark.engines.spark.cardinalities import count_columns
+from sdp_spark.engines.spark.findings import Findings
+from sdp_spark.engines.spark.near_keys import Layouts
+from sdp_spark.engines.spark.routes import Plan, Planner, Route
+from sdp_spark.engines.spark.sampling import draw_sample
+from sdp_spark.engines.spark.scan import Scan, encode_rows, summarise
+from sdp_spark.engines.spark.sizing import Sizing
+from sdp_spark.kernels.codes import Codes
+from sdp_spark.kernels.dictionaries import ValueCount
+from sdp_spark.kernels.fingerprints import TextHash, hash_texts
+from sdp_spark.kernels.validation import Answer, Question
+from sdp_spark.model.errors import EngineError
+from sdp_spark.search.protocol import Statistics
+
+_SEEDS = 5
+_DEFAULT_DRIVER_CELLS = 64_000_000
+_MOST_DEFAULT_DRIVER_ROWS = 4_000_000
+
+
+class SparkEngine:
+    """Call `close` afterwards: it caches working data in the caller's session."""
+
+    immediate = False
+
+    def __init__(
+        self,
+        table: DataFrame,
+        driver_rows: int | None = None,
+        sizing: Sizing | None = None,
+        text_hash: TextHash = hash_texts,
+    ) -> None:
+        self._table = table
+        self._columns = len(table.columns)
+        self._sizing = sizing or Sizing()
+        self._most_bucket_rows = self._sizing.most_bucket_rows(self._columns)
+        self._text_hash = text_hash
+        self._cached: list[DataFrame] = []
+        default_rows = min(_DEFAULT_DRIVER_CELLS // self._columns, _MOST_DEFAULT_DRIVER_ROWS)
+        self.sample_limit = default_rows if driver_rows is None else driver_rows
+
+    def statistics(self) -> Statistics:
+        self._scan, counts = self._scan_with_proved_fingerprints()
+        scan, distinct = self._scan, [count.distinct for count in counts]
+        self._layouts = Layouts(scan, self._most_bucket_rows, self._keep)
+        self._planner = Planner(
+            scan.rows,
+            distinct,
+            [count.heaviest for count in counts],
+            scan.block_count,
+            scan.largest_block,
+            self._sizing.bucket_rows(self._columns),
+        )
+        return Statistics(scan.rows, distinct, scan.differences)
+
+    def sample(self, rows: int) -> Codes:
+        return draw_sample(self._scan, rows)
+
+    def validate(self, questions: Sequence[Question], cap: int) -> list[Answer]:
+        """Questions whose route overflows a bucket are asked again on a finer one."""
+        planner, answers = self._planner, dict[int, Answer]()
+        plan = self._plan(dict(enumerate(questions)), cap)
+        while plan.few_groups or plan.near_keys:
+            too_big, too_skewed = dict[int, Question](), dict[int, Question]()
+            if plan.few_groups:
+                found = few_groups.validate(
+                    self._scan, plan.few_groups, cap, self._most_bucket_rows
+                )
+                for route in _record(found, plan.few_groups, answers):
+                    too_big.update(route.questions)
+            if plan.near_keys:
+                found = self._layouts.validate(plan.near_keys, cap)
+                for route in _record(found, plan.near_keys, answers):
+                    planner.skewed.add(route.pivot)
+                    too_skewed.update(route.questions)
+            plan = self._plan(too_skewed, cap)
+            plan.few_groups.extend(planner.last_resorts(too_big, cap))
+        return [answers[position] for position in range(len(questions))]
+
+    def close(self) -> None:
+        while self._cached:
+            with suppress(Exception):  # a dead session must not hide the error that killed it
+                self._cached.pop().unpersist()
+
+    def _plan(self, questions: dict[int, Question], cap: int) -> Plan:
+        return self._planner.plan(questions, cap, set(self._layouts.pivots) - self._planner.skewed)
+
+    def _scan_with_proved_fingerprints(self) -> tuple[Scan, list[ValueCount]]:
+        for seed in range(_SEEDS):
+            encoded = self._keep(encode_rows(self._table, self._sizing, seed, self._text_hash))
+            scan = summarise(encoded, self._columns, self._sizing)
+            counts = count_columns(scan, self._sizing)
+            if all(count.one_to_one for count in counts):
+                return scan, counts
+            self.close()
+        column = [count.one_to_one for count in counts].index(False)
+        raise EngineError(
+            f"Two values of profiled column number {column + 1} shared a fingerprint under each of "
+            f"{_SEEDS} seeds, so no exact answer is possible. Leave the column out with --exclude."
+        )
+
+    def _keep(self, frame: DataFrame) -> DataFrame:
+        """On disk, where the operating system still caches it. On the heap, it would evict the
+        caller's cached data, and it overran spark-submit's default of 1 GB."""
+        self._cached.append(frame)
+        return frame.persist(StorageLevel.DISK_ONLY)
+
+
+def _record(found: Findings, routes: Sequence[Route], answers: dict[int, Answer]) -> list[Route]:
+    """Add the finished routes' answers to `answers`, and return the routes that overflowed."""
+    overflowed = []
+    for route in routes:
+        if found.overflowed.isdisjoint(route.questions):
+            answers.update({position: found.answer(position) for position in route.questions})
+        else:
+            overflowed.append(route)
+    return overflowed

@@ -1,0 +1,34 @@
+"""The row sample for the driver: the only table rows that ever reach it."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark.parcels import Parcel
+from sdp_spark.engines.spark.scan import Scan
+from sdp_spark.kernels.blocks import Block, merge
+from sdp_spark.kernels.codes import Codes
+from sdp_spark.kernels.sampling import sample_rows
+
+
+def draw_sample(scan: Scan, rows: int) -> Codes:
+    pieces = parcels.collect(parcels.transform(scan.blocks, partial(_draw_task, rows, scan.rows)))
+    if not pieces:
+        return Codes(0, [], [])
+    sample = merge(pieces).codes
+    del pieces
+    return sample.take(sample_rows(sample, sample.rows, np.random.default_rng(0)))
+
+
+def _draw_task(wanted: int, table_rows: int, blocks: Iterable[Parcel]) -> Iterator[Parcel]:
+    """Each task rounds its share down, so that all of them together never exceed `wanted`."""
+    seen = drawn = 0
+    for key, arrays in blocks:
+        block = Block.from_arrays(arrays)
+        seen += block.codes.rows
+        if share := wanted * seen // table_rows - drawn:
+            drawn += share
+            rows = sample_rows(block.codes, share, np.random.default_rng(seen))
+            yield key, block.piece(rows)

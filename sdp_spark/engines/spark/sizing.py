@@ -1,0 +1,29 @@
+"""How much a Python worker takes on at once. The defaults keep it well under 1 GB."""
+
+from dataclasses import dataclass
+
+_OVERFLOW = 4
+
+
+@dataclass(frozen=True)
+class Sizing:
+    block_cells: int = 16_000_000
+    block_bytes: int = 160 << 20
+    """Of the values in a block, before they are encoded."""
+    bucket_cells: int = 8_000_000
+    dictionary_bytes: int = 32 << 20
+
+    def block_rows(self, columns: int) -> int:
+        return max(1, min(self.block_cells // columns, self.block_cells // 16))
+
+    def bucket_rows(self, columns: int) -> int:
+        return max(1, min(self.bucket_cells // columns, self.bucket_cells // 16))
+
+    def most_bucket_rows(self, columns: int) -> int:
+        """A bucket that gets more, through skew, gives up so that another route can be tried."""
+        return _OVERFLOW * self.bucket_rows(columns)
+
+
+def shuffle_partitions(buckets: int, source_tasks: int) -> int:
+    """Enough tasks to balance the load, but not one for each bucket: a task costs 0.1 s."""
+    return max(1, min(buckets, 4 * source_tasks), buckets // 8)
