@@ -1,0 +1,1 @@
+"""The `sdp-spark` command: arguments, progress and exit codes."""

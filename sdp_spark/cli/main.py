@@ -1,0 +1,74 @@
+"""Runs a command, and turns its outcome into an exit code."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from enum import IntEnum
+
+from sdp_spark.api import discover
+from sdp_spark.cli.arguments import build_parser
+from sdp_spark.cli.output import Output
+from sdp_spark.cli.progress import progress_display
+from sdp_spark.model.errors import InputError, SdpError
+from sdp_spark.model.names import printable
+
+
+class ExitCode(IntEnum):
+    DONE = 0
+    BAD_INPUT = 2
+    TIME_LIMIT = 3
+    ENGINE_FAILED = 4
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -> int:
+    try:
+        return _discover(build_parser(default_engine).parse_args(arguments))
+    except SdpError as error:
+        _tell(f"error: {error}")
+        return ExitCode.BAD_INPUT if isinstance(error, InputError) else ExitCode.ENGINE_FAILED
+    except MemoryError:
+        _tell("error: Out of memory. Use --engine spark, or a lower --driver-rows there.")
+        return ExitCode.ENGINE_FAILED
+    except KeyboardInterrupt:
+        _tell("interrupted")
+        return ExitCode.INTERRUPTED
+    except BrokenPipeError:  # as under `| head`; without this, Python complains on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return ExitCode.BROKEN_PIPE
+
+
+def _discover(arguments: argparse.Namespace) -> ExitCode:
+    output = Output(arguments.output, arguments.format, arguments.path)
+    k = 10 if arguments.k is None else arguments.k
+    with nullcontext() if arguments.quiet else progress_display(sys.stderr) as progress:
+        profile = discover(
+            arguments.path,
+            None if arguments.all else k,
+            columns=arguments.column,
+            exclude=arguments.exclude,
+            rhs=arguments.rhs,
+            max_lhs=arguments.max_lhs,
+            min_redundancy=arguments.min_redundancy,
+            rank_constants=arguments.rank_constants,
+            engine=arguments.engine,
+            driver_rows=arguments.driver_rows,
+            time_limit=arguments.time_limit,
+            progress=progress,
+            delimiter=arguments.delimiter,
+            header=not arguments.no_header,
+            encoding=arguments.encoding,
+            null=arguments.null,
+        )
+    output.write(profile)
+    if not output.shows_warnings:
+        for warning in profile.warnings:
+            _tell(f"warning: {warning}")
+    return ExitCode.DONE if profile.complete else ExitCode.TIME_LIMIT
+
+
+def _tell(message: str) -> None:
+    print("sdp-spark:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
