@@ -5,7 +5,7 @@ spark-submit jobs/discover.py sales.parquet -k 20 -o profile.json
 
 import sys
 
-from sdp_spark.cli.main import main
+from sdp_spark.cli.submit import run_job
 
 if __name__ == "__main__":
-    sys.exit(main(["discover", *sys.argv[1:]], default_engine="spark"))
+    sys.exit(run_job(["discover", *sys.argv[1:]]))

@@ -5,9 +5,10 @@ import csv
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import IO
 
 import pyarrow as pa
@@ -17,6 +18,9 @@ from sdp_spark.model.errors import InputError
 
 _BLOCK_BYTES = 8 << 20
 """No row may be longer."""
+
+_END = "\ud800"
+"""Marks the end of a file. No decoded text has a lone surrogate."""
 
 
 @contextmanager
@@ -65,14 +69,23 @@ class TextFile:
 
     def read(self, columns: Sequence[int]) -> pa.Table:
         with self._explaining_errors(), open_bytes(self.path) as stream:
-            return pyarrow.csv.read_csv(stream, *self._options(columns)).slice(int(self.header))
+            table = pyarrow.csv.read_csv(stream, *self._options(columns))
+            self._check_last_cell(table)
+        return table.slice(int(self.header)).select(range(len(columns)))
 
     def batches(self, columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
         with self._explaining_errors(), open_bytes(self.path) as stream:
-            to_skip = int(self.header)
-            for batch in pyarrow.csv.open_csv(stream, *self._options(columns)):
-                yield batch.slice(to_skip)
-                to_skip = max(0, to_skip - len(batch))
+            last = None
+            for batch in filter(len, pyarrow.csv.open_csv(stream, *self._options(columns))):
+                yield batch.slice(int(self.header and last is None)).select(range(len(columns)))
+                last = batch
+            self._check_last_cell(last)
+
+    def _check_last_cell(self, rows: pa.Table | pa.RecordBatch | None) -> None:
+        """Arrow lets a quote that is never closed swallow the rest of the file, without a word."""
+        cell = rows.columns[-1][-1].as_py() if rows else None
+        if cell and ("\n" in cell or "\r" in cell) and (problem := self._first_bad_line()):
+            raise InputError(problem)
 
     def _options(self, columns: Sequence[int]) -> tuple[object, object, object]:
         """Everything stays text. The header is parsed as a row, since it may span lines."""
@@ -84,7 +97,7 @@ class TextFile:
             pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
-                include_columns=[names[at] for at in columns],
+                include_columns=[names[at] for at in sorted({*columns, self.fields - 1})],
                 null_values=["", *self.null],
                 strings_can_be_null=True,
             ),
@@ -103,8 +116,12 @@ class TextFile:
         encoding = "utf-8-sig" if codecs.lookup(self.encoding).name == "utf-8" else self.encoding
         with open_bytes(self.path) as stream:
             lines = io.TextIOWrapper(stream, encoding, "replace", newline="")
-            for line, record in numbered_records(lines, self.delimiter):
+            for line, record in numbered_records(chain(lines, ["\n", _END]), self.delimiter):
                 where = f"{self.path}, line {line}"
+                if record == [_END]:
+                    break
+                if record[-1].endswith(_END):
+                    return f"{where}: a quote is never closed. Close it, or double it."
                 if any("\ufffd" in field for field in record):
                     return (
                         f"{where}: the text is not {self.encoding}. "
@@ -120,7 +137,7 @@ class TextFile:
         return None
 
 
-def numbered_records(lines: IO[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def numbered_records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not blank, with the line on which it starts."""
     if csv.field_size_limit() < _BLOCK_BYTES:
         csv.field_size_limit(_BLOCK_BYTES)

@@ -1,0 +1,155 @@
+import io
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+
+from sdp_spark import Progress
+from sdp_spark.cli.main import main
+from sdp_spark.cli.progress import progress_display
+
+JOB = Path(__file__).parents[2] / "jobs" / "discover.py"
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*arguments):
+        return main(["discover", *map(str, arguments)]), *capsys.readouterr()
+
+    return run
+
+
+def test_only_the_result_goes_to_standard_output(run, figure_1):
+    code, out, err = run(figure_1, "-k", 1, "--format", "csv")
+    assert (code, out.splitlines()[1:]) == (0, ["1,FlightNo,Origin,3,2,true"])
+    assert "done" in err
+    assert "threshold 3" in err
+    assert "\r" not in err
+
+
+def test_quiet_prints_no_progress(run, figure_1):
+    code, out, err = run(figure_1, "--quiet")
+    assert (code, err) == (0, "")
+    assert "FlightNo -> Origin" in out
+
+
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        ("--all", 6),
+        ("--all --min-redundancy 0", 9),
+        ("--min-redundancy 60%", 6),
+        ("--min-redundancy 60.5%", 0),
+        ("--rhs Dest --rhs Origin", 4),
+        ("--column Dest --column Origin", 2),
+        ("--exclude Dest", 2),
+        ("--max-lhs 0", 0),
+        ("--null OSL --null LIS --rank-constants", 3),
+        ("--no-header --rhs _c1", 2),
+        ("--delimiter tab", 0),
+    ],
+)
+def test_flags_reach_the_search(run, figure_1, flags, count):
+    code, out, _ = run(figure_1, "--format", "json", *flags.split())
+    assert (code, len(json.loads(out)["fds"])) == (0, count)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("-k 0", "k must be"),
+        ("-k 3 --all", "not allowed with"),
+        ("--rhs dset", "Did you mean 'Dest'?"),
+        ("--min-redundancy 0.5", "25%"),
+        ("--format xml", "invalid choice"),
+        ("-o /no/such/folder/out.json", "no local folder"),
+    ],
+)
+def test_bad_arguments_exit_2_with_one_line(run, figure_1, flags, message):
+    code, out, err = run(figure_1, "--quiet", *flags.split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_missing_file_suggests_its_neighbour(run, figure_1):
+    code, _, err = run(figure_1.with_name("flihgts.csv"))
+    assert code == 2
+    assert f"Did you mean {figure_1}?" in err
+
+
+def test_the_output_file_takes_its_format_from_its_name(run, figure_1, tmp_path):
+    assert run(figure_1, "-o", tmp_path / "out.json")[:2] == (0, "")
+    assert json.loads((tmp_path / "out.json").read_text())["rows"] == 5
+
+
+def test_the_table_is_never_overwritten(run, figure_1):
+    before = figure_1.read_text()
+    assert run(figure_1, "-o", figure_1)[0] == 2
+    assert figure_1.read_text() == before
+
+
+@pytest.mark.parametrize(("name", "mark"), [("table", "INCOMPLETE"), ("json", '"complete": false')])
+def test_the_time_limit_exits_3_and_writes_a_marked_result(run, figure_1, name, mark):
+    code, out, err = run(figure_1, "--time-limit", "1e-9", "--format", name)
+    assert code == 3
+    assert mark in out
+    assert "time limit" in out + err
+
+
+def test_a_terminal_gets_one_line_that_is_wiped_at_the_end(monkeypatch):
+    drawn = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            if "validating  batch 3  threshold 1,200" in self.getvalue():
+                drawn.set()
+
+    monkeypatch.setenv("TERM", "xterm")
+    with progress_display(terminal := Terminal()) as show:
+        show(Progress("validating", 1.0, 3, 1200, 10))
+        assert drawn.wait(60)
+    assert "\n" not in terminal.getvalue()
+    assert terminal.getvalue().endswith("\r\x1b[K")
+
+
+def test_without_java_one_line_says_how_to_get_it(figure_1, tmp_path):
+    command = [sys.executable, "-m", "sdp_spark", "discover", figure_1, "--engine", "spark", "-q"]
+    done = subprocess.run(
+        command, env={"PATH": str(tmp_path)}, capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (4, 1)
+    assert "Java 17" in done.stderr
+    assert "apt install" in done.stderr
+
+
+def test_spark_submit_runs_the_job(java, figure_1, tmp_path):
+    pq.write_table(pyarrow.csv.read_csv(figure_1), tmp_path / "flights.parquet")
+    scripts = Path(sys.executable).parent
+    done = subprocess.run(
+        [
+            scripts / "spark-submit",
+            "--master",
+            "local[2]",
+            JOB,
+            "flights.parquet",
+            "--format",
+            "json",
+        ],
+        cwd=tmp_path,
+        env={**os.environ, "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    profile = json.loads(done.stdout)
+    assert (profile["stats"]["engine"], len(profile["fds"])) == ("spark", 6)

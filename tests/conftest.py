@@ -1,0 +1,87 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from benchmarks.tables import find_table
+
+REFERENCE_TABLES = Path(__file__).parents[2] / "shared"
+
+os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+os.environ["PYSPARK_PYTHON"] = sys.executable
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
+        reporter.write_line("\nFailing, because tests were skipped under --no-skips.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session")
+def java():
+    if not shutil.which("java") and "JAVA_HOME" not in os.environ:
+        pytest.skip("Spark needs Java 17 or later")
+
+
+@pytest.fixture(scope="session")
+def spark(java, tmp_path_factory):
+    from pyspark.sql import SparkSession
+
+    session = (
+        SparkSession.builder.master("local[2]")
+        .config("spark.driver.bindAddress", "127.0.0.1")
+        .config("spark.driver.memory", "2g")
+        .config("spark.log.level", "OFF")
+        .config("spark.sql.shuffle.partitions", 4)
+        .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
+        .config("spark.ui.enabled", False)
+        .config("spark.ui.showConsoleProgress", False)
+        .getOrCreate()
+    )
+    yield session
+    session.stop()
+
+
+@pytest.fixture(params=["local", "spark"])
+def engine(request):
+    """Runs a test on each engine."""
+    if request.param == "spark":
+        request.getfixturevalue("spark")
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def reference_table(tmp_path_factory):
+    """Finds a real table, with its known answer, by name."""
+    if not (REFERENCE_TABLES / "expected").is_dir():
+        pytest.skip("the reference tables and their answers are not beside this checkout")
+    generated = tmp_path_factory.mktemp("tpch")
+    return lambda name: find_table(name, REFERENCE_TABLES, generated)
+
+
+@pytest.fixture
+def figure_1(tmp_path):
+    """Five flights, in which each of the last three columns determines the other two."""
+    path = tmp_path / "flights.csv"
+    path.write_text(
+        "ID,FlightNo,Origin,Dest\n1,A7,OSL,FCO\n2,A7,OSL,FCO\n3,A7,OSL,FCO\n"
+        "4,B2,LIS,AMS\n5,B2,LIS,AMS\n"
+    )
+    return path

@@ -1,0 +1,124 @@
+"""The Spark engine on real Spark, with blocks and buckets so small that every path runs."""
+
+import random
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import sdp_spark
+from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark.engine import SparkEngine
+from sdp_spark.engines.spark.sizing import Sizing
+from sdp_spark.kernels.bitsets import members
+from sdp_spark.kernels.fingerprints import hash_texts, null_fingerprint
+from sdp_spark.kernels.validation import Question
+from tests import oracle
+from tests.tables import as_dataframe, random_rows
+
+
+def sizing(block_rows, bucket_rows):
+    return Sizing(block_cells=16 * block_rows, bucket_cells=16 * bucket_rows, dictionary_bytes=300)
+
+
+def assert_answers_every_question(engine, rows, width, cap, expected_groups=0):
+    everything = 2**width - 1
+    questions = [Question(lhs, everything & ~lhs, expected_groups) for lhs in range(1, 2**width)]
+    for question, answer in zip(questions, engine.validate(questions, cap), strict=True):
+        lhs = members(question.lhs)
+        if (groups := oracle.groups(rows, lhs)) > cap:
+            assert cap < answer.groups <= groups
+            continue
+        refuted = {rhs for difference in answer.differences for rhs in members(difference)}
+        assert answer.groups == groups
+        assert refuted == {rhs for rhs in range(width) if not oracle.holds(rows, lhs, rhs)}
+
+
+@pytest.mark.parametrize(
+    ("seed", "partitions", "block_rows", "bucket_rows"),
+    [(1, 1, 1000, 1000), (2, 3, 60, 40), (3, 7, 25, 100), (4, 2, 200, 20)],
+)
+def test_counts_and_verdicts_match_brute_force(spark, seed, partitions, block_rows, bucket_rows):
+    rows = sorted(random_rows(random.Random(seed), 400, 6), key=str)  # sorted: blocks differ
+    table = as_dataframe(spark, rows, 6, partitions)
+    with closing(SparkEngine(table, 0, sizing(block_rows, bucket_rows))) as engine:
+        statistics = engine.statistics()
+        assert statistics.rows == len(rows)
+        assert statistics.distinct == [oracle.groups(rows, [column]) for column in range(6)]
+        for cap in (len(rows), len(rows) // 2, 10):
+            assert_answers_every_question(engine, rows, 6, cap)
+
+
+def test_a_violation_that_no_block_shows_is_found(spark):
+    rows = [(at % 3, at % 3 if at < 40 else 9) for at in range(80)]
+    with closing(SparkEngine(as_dataframe(spark, rows, 2, 2), 0)) as engine:
+        engine.statistics()
+        assert engine.validate([Question(0b01, 0b10)], 80) == [(3, [0b10])]
+
+
+def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
+    """The first five columns are NULL in the same rows, which their own counts do not show."""
+    rng = random.Random(0)
+    rows = [(*rng.choices(range(9), k=5), at % 2) for at in range(400)] + [(None,) * 6] * 200
+    with closing(SparkEngine(as_dataframe(spark, rows, 6, 2), 0, sizing(100, 20))) as engine:
+        engine.statistics()
+        assert_answers_every_question(engine, rows, 6, len(rows))
+        assert engine._planner.skewed
+
+
+def test_a_wrong_guess_of_the_groups_changes_no_answer(spark):
+    rng = random.Random(0)
+    rows = [tuple(rng.choices(range(30), k=3)) for _ in range(600)]
+    with closing(SparkEngine(as_dataframe(spark, rows, 3, 2), 0, sizing(300, 20))) as engine:
+        engine.statistics()
+        assert_answers_every_question(engine, rows, 3, len(rows), expected_groups=1)
+
+
+def test_a_sample_never_has_more_rows_than_were_asked_for(spark):
+    rows = [(at, at % 5) for at in range(500)]
+    with closing(SparkEngine(as_dataframe(spark, rows, 2, 7), 0, sizing(30, 30))) as engine:
+        engine.statistics()
+        assert engine.sample(3).rows <= 3
+        assert 93 <= len(set(engine.sample(100).columns[0])) <= 100
+
+
+@pytest.mark.parametrize("partitions", [1, 40], ids=["within a block", "across blocks"])
+def test_a_weak_fingerprint_is_noticed_and_replaced(spark, partitions):
+    def weak_at_first(texts, seed):
+        return hash_texts(texts, seed) & np.uint64(2**64 - 1 if seed else 3)
+
+    rows = [(at % 10, at % 20) for at in range(40)]
+    table = as_dataframe(spark, rows, 2, partitions)
+    with closing(SparkEngine(table, 0, text_hash=weak_at_first)) as engine:
+        assert engine.statistics().distinct == [10, 20]
+        assert_answers_every_question(engine, rows, 2, 40)
+
+
+def test_a_fingerprint_that_is_always_weak_gives_an_error_and_no_answer(spark):
+    table = as_dataframe(spark, [(1, 1), (1, 2)], 2, 1)
+    engine = SparkEngine(table, 0, text_hash=lambda texts, seed: np.zeros(len(texts), np.uint64))
+    with closing(engine), pytest.raises(sdp_spark.EngineError, match="shared a fingerprint"):
+        engine.statistics()
+
+
+def test_a_number_that_equals_the_fingerprint_of_null_is_not_null(spark):
+    twin = int(np.uint64(null_fingerprint(0)).astype(np.int64))
+    with closing(SparkEngine(as_dataframe(spark, [(twin, 1), (None, 2)], 2, 2), 0)) as engine:
+        assert engine.statistics().distinct == [2, 2]
+
+
+def test_parcels_larger_than_an_arrow_batch_survive_a_shuffle(spark):
+    def send(batches):
+        for batch in batches:
+            for number in batch["id"].to_pylist():
+                yield number % 2, [np.arange(number * 1_500_000), np.empty(0, np.uint8)]
+
+    def check(received):
+        for key, (numbers, _) in received:
+            yield key, [np.array([key, len(numbers), (numbers == np.arange(len(numbers))).all()])]
+
+    shuffled = parcels.exchange(parcels.make(spark.range(4, numPartitions=2), send), 1)
+    found = sorted(
+        arrays[0].tolist() for arrays in parcels.collect(parcels.transform(shuffled, check))
+    )
+    assert found == [[0, 0, 1], [0, 3_000_000, 1], [1, 1_500_000, 1], [1, 4_500_000, 1]]

@@ -1,0 +1,33 @@
+"""The definition of the answer, by brute force. It shares no code with the product."""
+
+from itertools import combinations
+
+
+def groups(rows, columns):
+    return len({tuple(row[column] for column in columns) for row in rows})
+
+
+def holds(rows, lhs, rhs):
+    return groups(rows, lhs) == groups(rows, [*lhs, rhs])
+
+
+def top_fds(rows, width, k=None, *, rhs=None, max_lhs=None, min_redundancy=1, rank_constants=False):
+    """A list of (left-hand positions, right-hand position, redundancy), best first."""
+    if not rows:
+        return []
+    count = {
+        frozenset(columns): groups(rows, columns)
+        for size in range(width + 1)
+        for columns in combinations(range(width), size)
+    }
+    found = []
+    for lhs, lhs_groups in count.items():
+        for column in range(width) if rhs is None else rhs:
+            if column in lhs or count[lhs | {column}] != lhs_groups:
+                continue
+            if any(count[lhs - {c}] == count[lhs - {c} | {column}] for c in lhs):
+                continue
+            if (lhs or rank_constants) and (max_lhs is None or len(lhs) <= max_lhs):
+                found.append((sorted(lhs), column, len(rows) - lhs_groups))
+    found.sort(key=lambda fd: (-fd[2], len(fd[0]), fd[0], fd[1]))
+    return [fd for fd in found if fd[2] >= min_redundancy][:k]

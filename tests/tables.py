@@ -1,0 +1,61 @@
+"""Seeded random tables with what makes FDs hard: NULLs, duplicates, ties, constants and skew."""
+
+import pyarrow as pa
+
+
+def random_rows(rng, height, width):
+    columns = []
+    for _ in range(width):
+        columns.append(_random_column(rng, height, columns))
+    rng.shuffle(columns)
+    rows = list(zip(*columns, strict=True))
+    if rows and rng.random() < 0.3:
+        rows += rng.choices(rows, k=rng.randint(1, height))
+    return rows
+
+
+def _random_column(rng, height, earlier):
+    kind = rng.choices(["even", "derived", "skewed", "constant", "key"], [10, 7, 3, 1, 1])[0]
+    values = [None, *range(rng.choice([1, 1, 2, 2, 3, 5, max(1, height // 3)]))]
+    if kind == "constant":
+        return [rng.choice(values)] * height
+    if kind == "key":
+        return list(range(height))
+    if kind == "skewed":
+        return [rng.choice(values) if rng.random() < 0.2 else None for _ in range(height)]
+    if kind == "even" or not earlier:
+        return rng.choices(values, k=height)
+    sources, mapping = rng.sample(earlier, rng.randint(1, min(3, len(earlier)))), {}
+    column = [mapping.setdefault(key, rng.choice(values)) for key in zip(*sources, strict=True)]
+    if height and rng.random() < 0.3:  # one rare counterexample
+        column[rng.randrange(height)] = rng.choice(values)
+    return column
+
+
+def random_options(rng, width):
+    """Keywords that both `discover` and the oracle take, with `rhs` as positions."""
+    return {
+        "k": rng.choice([1, 2, 3, 5, 10, 30, None]),
+        "rhs": rng.choice([None, None, None, rng.sample(range(width), rng.randint(1, width))]),
+        "max_lhs": rng.choice([None, None, None, None, 0, 1, 2, 3]),
+        "min_redundancy": rng.choice([1, 1, 1, 0, 0, 2, 5]),
+        "rank_constants": rng.random() < 0.3,
+    }
+
+
+def as_arrow(rows, width):
+    """Columns c0, c1 and so on. The odd ones are text, so that Spark has to fingerprint them."""
+    columns = [pa.array([row[at] for row in rows], pa.int64()) for at in range(width)]
+    return pa.table(
+        {
+            f"c{at}": column.cast(pa.string()) if at % 2 else column
+            for at, column in enumerate(columns)
+        }
+    )
+
+
+def as_dataframe(spark, rows, width, partitions):
+    table = as_arrow(rows, width)
+    schema = ", ".join(f"c{at} {'string' if at % 2 else 'long'}" for at in range(width))
+    records = [tuple(record.values()) for record in table.to_pylist()]
+    return spark.createDataFrame(spark.sparkContext.parallelize(records, partitions), schema)

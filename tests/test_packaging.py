@@ -1,0 +1,64 @@
+"""The package as a user installs it: outside the checkout, and without pyspark."""
+
+import shutil
+import subprocess
+import sys
+import venv
+from importlib.metadata import distribution
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd):
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+
+
+@pytest.fixture
+def project(tmp_path):
+    copy = tmp_path / "project"
+    shutil.copytree(ROOT / "sdp_spark", copy / "sdp_spark")
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, copy)
+    return copy
+
+
+def as_git_url(project):
+    if not shutil.which("git"):
+        pytest.skip("installing from a git URL needs git")
+    author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
+    for step in (("init",), ("add", "."), (*author, "commit", "--no-gpg-sign", "-m", "test")):
+        run("git", *step, cwd=project).check_returncode()
+    return f"git+{project.as_uri()}"
+
+
+def wheel_of(requirement, folder):
+    pip = (sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--no-index")
+    done = run(*pip, requirement, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return next(folder.glob("*.whl"))
+
+
+def environment_with(wheel, folder):
+    """numpy and pyarrow are linked from this environment, so that the test needs no network."""
+    venv.create(folder, symlinks=True)
+    packages = next(folder.glob("lib/*/site-packages"))
+    for installed in map(distribution, ("numpy", "pyarrow")):
+        for top in {file.parts[0] for file in installed.files} - {".."}:
+            (packages / top).symlink_to(installed.locate_file(top))
+    pip = (sys.executable, "-m", "pip", "--python", folder / "bin" / "python")
+    done = run(*pip, "install", "--no-index", wheel, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return folder / "bin" / "sdp-spark"
+
+
+@pytest.mark.parametrize("origin", [str, as_git_url], ids=["source", "git"])
+def test_the_installed_command_runs_without_pyspark(project, tmp_path, figure_1, origin):
+    command = environment_with(wheel_of(origin(project), tmp_path), tmp_path / "environment")
+    shutil.rmtree(project)
+    assert "FlightNo -> Origin" in run(command, "discover", figure_1, cwd=tmp_path).stdout
+    on_spark = run(command, "discover", figure_1, "--engine", "spark", cwd=tmp_path)
+    assert on_spark.returncode == 4
+    assert "sdp-spark[spark]" in on_spark.stderr
