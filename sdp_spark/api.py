@@ -11,12 +11,13 @@ from sdp_spark.engines.spark.session import has_pyspark
 from sdp_spark.kernels.bitsets import set_of
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import Options, TextOptions, as_strings
-from sdp_spark.model.profile import FD, Column, Profile, Stats
+from sdp_spark.model.profile import FD, Column, Profile, Stats, Threshold
 from sdp_spark.model.progress import Progress
 from sdp_spark.reports.caveats import caveats
 from sdp_spark.search.clock import Clock
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.sdp import Goal, Outcome, search
+from sdp_spark.search.strategy import STRATEGIES
 from sdp_spark.sources.memory import fits_in_memory
 from sdp_spark.sources.opening import open_source
 from sdp_spark.sources.protocol import Source
@@ -36,6 +37,7 @@ def discover(
     engine: Literal["auto", "local", "spark"] = "auto",
     driver_rows: int | None = None,
     time_limit: float | None = None,
+    strategy: Literal["auto", "fdr", "core", "ordered", "pcm", "full"] = "auto",
     progress: Callable[[Progress], object] | None = None,
     delimiter: str | None = None,
     header: bool = True,
@@ -58,6 +60,7 @@ def discover(
         engine: "auto" runs in process for local data that fits in memory, and otherwise on Spark.
         driver_rows: On Spark, the most table rows that the driver may hold; 0 is allowed.
         time_limit: Seconds after which to stop searching, and return an incomplete profile.
+        strategy: "auto" is the fastest. The others are the paper's variants, for comparison.
         progress: Called with a `Progress` as the run goes on.
         delimiter: For a text file; detected by default.
         header: For a text file: whether its first row holds the names.
@@ -79,6 +82,7 @@ def discover(
         engine=engine,
         driver_rows=driver_rows,
         time_limit=time_limit,
+        strategy=strategy,
     )
     text = TextOptions(
         delimiter, header, encoding, () if null is None else as_strings("null", null)
@@ -94,7 +98,8 @@ def discover(
         with _start(engine_name, source, selection.positions, options) as running:
             clock.announce("statistics")
             statistics = running.statistics()
-            outcome = search(running, statistics, _goal(options, selection, statistics.rows), clock)
+            goal = _goal(options, selection, statistics.rows)
+            outcome = search(running, statistics, goal, STRATEGIES[strategy], clock)
     clock.announce("done")
     return _profile(selection, options, statistics, outcome, engine_name, clock.seconds)
 
@@ -157,9 +162,12 @@ def _profile(
         warnings=(*selection.warnings, *caveats(rows, columns, fds, outcome.complete, options)),
         stats=Stats(
             engine=engine,
+            strategy=options.strategy,
             nodes=outcome.nodes,
             validations=outcome.validations,
             batches=outcome.batches,
+            fds_found=outcome.fds_found,
+            thresholds=tuple(Threshold(round(at, 4), rows - cap) for at, cap in outcome.caps),
             sample_rows=outcome.sample_rows,
             seconds=round(seconds, 3),
         ),

@@ -7,7 +7,7 @@ from typing import NoReturn
 from sdp_spark import __version__
 from sdp_spark.cli.output import FORMATS
 from sdp_spark.model.errors import InputError
-from sdp_spark.model.options import ENGINES
+from sdp_spark.model.options import ENGINES, STRATEGY_NAMES
 
 
 class _Parser(argparse.ArgumentParser):
@@ -98,6 +98,12 @@ def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> No
         type=float,
         metavar="SECONDS",
         help="stop, and write what is confirmed, marked incomplete",
+    )
+    group.add_argument(
+        "--strategy",
+        choices=STRATEGY_NAMES,
+        default="auto",
+        help="auto is the fastest; the others are the paper's variants",
     )
 
 

@@ -57,6 +57,7 @@ def _discover(arguments: argparse.Namespace) -> ExitCode:
             engine=arguments.engine,
             driver_rows=arguments.driver_rows,
             time_limit=arguments.time_limit,
+            strategy=arguments.strategy,
             progress=progress,
             delimiter=arguments.delimiter,
             header=not arguments.no_header,

@@ -6,13 +6,24 @@ from typing import TypeAlias
 ColumnSet: TypeAlias = int
 """Bit i is set when the column at position i is in the set."""
 
+_POSITIONS = [
+    [tuple(8 * byte + bit for bit in range(8) if value >> bit & 1) for value in range(256)]
+    for byte in range(8)
+]
+"""For each of a word's bytes and each value that it may have, the positions of its set bits."""
+
 
 def members(bits: int) -> list[int]:
-    """The positions of the set bits, ascending."""
-    positions = []
+    """The positions of the set bits, ascending. The search spends more time here than anywhere."""
+    positions: list[int] = []
+    for table in _POSITIONS:
+        positions += table[bits & 255]
+        bits >>= 8
+        if not bits:
+            return positions
     while bits:
         lowest = bits & -bits
-        positions.append(lowest.bit_length() - 1)
+        positions.append(lowest.bit_length() + 63)
         bits ^= lowest
     return positions
 
@@ -28,7 +39,7 @@ def smallest_minimal(sets: Iterable[ColumnSet], limit: int) -> list[ColumnSet]:
     """Up to `limit` of the sets, smallest first, none of which contains another."""
     kept: list[ColumnSet] = []
     for candidate in sorted(set(sets), key=int.bit_count):
-        if all(smaller & candidate != smaller for smaller in kept):
+        if all(map((~candidate).__and__, kept)):  # each has a column that the candidate lacks
             kept.append(candidate)
             if len(kept) == limit:
                 break

@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from sdp_spark.model.errors import InputError
 
 ENGINES = ("auto", "local", "spark")
+STRATEGY_NAMES = ("auto", "fdr", "core", "ordered", "pcm", "full")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Options:
     engine: str
     driver_rows: int | None
     time_limit: float | None
+    strategy: str
 
     def __post_init__(self) -> None:
         _require_whole("k", self.k, least=1, remedy=" For all FDs use --all, or k=None.")
@@ -36,8 +38,8 @@ class Options:
                 "min_redundancy must be a number of rows, such as 1000, or a share of the rows, "
                 f"such as 25% (0.25 in Python), not {floor!r}."
             )
-        if self.engine not in ENGINES:
-            raise InputError(f"engine must be one of {', '.join(ENGINES)}, not {self.engine!r}.")
+        _require_one_of("engine", self.engine, ENGINES)
+        _require_one_of("strategy", self.strategy, STRATEGY_NAMES)
         limit = self.time_limit
         if limit is not None and not (_is_number(limit) and limit > 0):
             raise InputError(f"time_limit must be a positive number of seconds, not {limit!r}.")
@@ -97,3 +99,8 @@ def _require_whole(option: str, value: int | None, least: int, remedy: str = "")
         raise InputError(
             f"{option} must be a whole number, {least} or more, not {value!r}.{remedy}"
         )
+
+
+def _require_one_of(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{option} must be one of {', '.join(choices)}, not {value!r}.")

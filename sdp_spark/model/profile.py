@@ -39,16 +39,28 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Threshold:
+    """From this time on, an FD needed this redundancy to enter the ranking."""
+
+    seconds: float
+    redundancy: int
+
+
+@dataclass(frozen=True)
 class Stats:
     """How the run went. Unlike the answer, this may differ between engines and releases."""
 
     engine: str
+    strategy: str
     nodes: int
-    """The nodes of the search trees that were visited."""
+    """The nodes of the search trees that were generated."""
     validations: int
     """The candidates that were tested on the whole table."""
     batches: int
     """The requests that carried them."""
+    fds_found: int
+    """The FDs that were confirmed on the way, those of the result included."""
+    thresholds: tuple[Threshold, ...]
     sample_rows: int
     """The most table rows that the search held. On Spark, the driver sees no others."""
     seconds: float

@@ -1,6 +1,6 @@
 """Questions for the whole table: they wait for a batch, and their answers become knowledge."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from sdp_spark.kernels.bitsets import ColumnSet, members, set_of
 from sdp_spark.kernels.validation import Answer, Question
@@ -22,12 +22,15 @@ class Batches:
         differences: DifferenceSets,
         ranking: Ranking,
         clock: Clock,
+        cap: Callable[[], int],
     ) -> None:
+        """`cap` tells where the engine may stop counting."""
         self._engine = engine
         self._bounds = bounds
         self._differences = differences
         self._ranking = ranking
         self._clock = clock
+        self._cap = cap
         self._waiting: dict[ColumnSet, Question] = {}
         self._size = _FIRST_SIZE
         self.sent = 0
@@ -63,7 +66,7 @@ class Batches:
     def count_up_front(self, column_sets: Sequence[ColumnSet]) -> None:
         """Counts that belong to the statistics, and so to no batch."""
         if questions := [Question(columns) for columns in column_sets]:
-            self._learn(questions, self._engine.validate(questions, self._ranking.cap))
+            self._validate(questions)
 
     def _trim(self, question: Question) -> Question | None:
         """Drop what was settled while the question waited."""
@@ -81,15 +84,14 @@ class Batches:
         self.validations += sum(question.rhs.bit_count() or 1 for question in questions)
         if not self._engine.immediate:
             self._clock.announce("validating")
-        answers = self._engine.validate(questions, self._ranking.cap)
-        self._learn(questions, answers)
-        return any(answer.differences for answer in answers)
+        return any(answer.differences for answer in self._validate(questions))
 
-    def _learn(self, questions: Sequence[Question], answers: Sequence[Answer]) -> None:
-        cap = self._ranking.cap  # as it was sent: confirming an FD lowers it
+    def _validate(self, questions: Sequence[Question]) -> Sequence[Answer]:
+        cap = self._cap()
+        answers = self._engine.validate(questions, cap)
         for (lhs, rhs, _), (groups, differences) in zip(questions, answers, strict=True):
             self._differences.learn(differences)
-            self._bounds.learn(lhs, Bound(groups), costly=True)
+            self._bounds.learn(lhs, Bound(groups), costly=not rhs or groups > cap)
             if groups > cap:
                 continue
             count = Count(Bound(groups))
@@ -99,3 +101,4 @@ class Batches:
                 holding &= ~difference
             for column in members(holding):
                 self._ranking.confirm(lhs, column, count)
+        return answers

@@ -9,6 +9,7 @@ from typing import NewType
 from sdp_spark.kernels.bitsets import ColumnSet, members
 from sdp_spark.search.hypergraph import Hypergraph
 from sdp_spark.search.pcm import CardinalityMatrix
+from sdp_spark.search.strategy import Strategy
 
 Bound = NewType("Bound", int)
 """A column set has at least this many groups in the whole table."""
@@ -16,10 +17,14 @@ Bound = NewType("Bound", int)
 Count = NewType("Count", Bound)
 """A column set has exactly this many. A count will do for a bound, but not the other way round."""
 
+_MOST_INDEXED = 1 << 15
+"""Each look-up in the index slows as it grows."""
+
 
 class Bounds:
-    def __init__(self, distinct: Sequence[int]) -> None:
+    def __init__(self, distinct: Sequence[int], strategy: Strategy) -> None:
         self._distinct = distinct
+        self._strategy = strategy
         self._pairs = CardinalityMatrix(len(distinct))
         self._bounds: dict[ColumnSet, Bound] = {}
         self._costly = Hypergraph(len(distinct))
@@ -42,12 +47,14 @@ class Bounds:
 
     def learn(self, columns: ColumnSet, bound: Bound, *, costly: bool = False) -> None:
         """A costly bound is indexed for its supersets, where a cheap one is counted again."""
+        if not self._strategy.counts:
+            return
         self._bounds[columns] = max(bound, self.of(columns))
-        if costly:
+        if costly and len(self._costly.edges) < _MOST_INDEXED:
             self._costly.add(columns)
 
     def learn_count(self, columns: ColumnSet, count: Count) -> None:
         self.counts[columns] = count
         self.learn(columns, count)
-        if columns.bit_count() == 2:
+        if self._strategy.pairs and columns.bit_count() == 2:
             self._pairs.learn(columns, count)

@@ -16,6 +16,7 @@ from sdp_spark.search.ordering import ColumnOrder
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.ranking import ANY_SIZE, Rank, Ranking
 from sdp_spark.search.sample import Sample
+from sdp_spark.search.strategy import Strategy
 
 
 class Verdict(Enum):
@@ -27,15 +28,28 @@ class Verdict(Enum):
 
 class Knowledge:
     def __init__(
-        self, engine: Engine, statistics: Statistics, ranking: Ranking, clock: Clock
+        self,
+        engine: Engine,
+        statistics: Statistics,
+        strategy: Strategy,
+        ranking: Ranking,
+        clock: Clock,
     ) -> None:
         self.rows, self.distinct = statistics.rows, statistics.distinct
+        self.strategy = strategy
         self.ranking = ranking
-        self.order = ColumnOrder(self.distinct)
-        self.bounds = Bounds(self.distinct)
+        self.order = ColumnOrder(self.distinct, strategy.ordered)
+        self.bounds = Bounds(self.distinct, strategy)
         self.differences = DifferenceSets(len(self.distinct), statistics.differences)
-        self.sample = Sample(engine, self.rows)
-        self.batches = Batches(engine, self.bounds, self.differences, ranking, clock)
+        self.sample = Sample(engine, self.rows, engine.sample_limit if strategy.counts else 0)
+        self.batches = Batches(
+            engine,
+            self.bounds,
+            self.differences,
+            ranking,
+            clock,
+            cap=lambda: ranking.cap if strategy.counts else self.rows,
+        )
         self.ceiling: Rank = (self.rows, ANY_SIZE)
         """A provisional threshold, which keeps the search shallow until there is a real one."""
         self._estimates: dict[ColumnSet, float] = {}

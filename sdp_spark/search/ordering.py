@@ -10,11 +10,12 @@ from sdp_spark.kernels.bitsets import ColumnSet, members
 class ColumnOrder:
     """The columns that vary. A constant is in no minimal FD but its own, ∅ -> A."""
 
-    def __init__(self, distinct: Sequence[int]) -> None:
-        varying = (column for column, values in enumerate(distinct) if values > 1)
-        self.columns = sorted(varying, key=distinct.__getitem__)
-        self._values = [distinct[column] for column in self.columns]
-        self._prefixes = [0, *accumulate(1 << column for column in self.columns)]
+    def __init__(self, distinct: Sequence[int], by_values: bool) -> None:
+        varying = [column for column, values in enumerate(distinct) if values > 1]
+        ascending = sorted(varying, key=distinct.__getitem__)
+        self.columns = ascending if by_values else varying
+        self._values = [distinct[column] for column in ascending]
+        self._prefixes = [0, *accumulate(1 << column for column in ascending)]
         self._turn = {column: turn for turn, column in enumerate(self.columns)}
 
     def within(self, cap: int) -> ColumnSet:

@@ -2,6 +2,7 @@
 
 import sys
 from bisect import insort
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from sdp_spark.kernels.bitsets import ColumnSet, members
@@ -26,10 +27,13 @@ class Ranked(NamedTuple):
 
 
 class Ranking:
-    def __init__(self, k: int | None, most_groups: int) -> None:
+    def __init__(self, k: int | None, most_groups: int, now: Callable[[], float]) -> None:
         self.k = k
+        self._now = now
         self.threshold: Rank = (most_groups, ANY_SIZE)
         """A rank above this cannot enter. An equal one may, since positions then decide."""
+        self.caps = [(now(), most_groups)]
+        """Each cap so far, with the time at which it was set."""
         self._best: list[Ranked] = []
         self._confirmed: set[tuple[ColumnSet, int]] = set()
 
@@ -40,6 +44,11 @@ class Ranking:
     def cap(self) -> int:
         """The paper's threshold τ, as a limit on groups: rows - τ."""
         return self.threshold[0]
+
+    @property
+    def confirmed(self) -> int:
+        """The FDs found to hold, whether or not they rank."""
+        return len(self._confirmed)
 
     def is_confirmed(self, lhs: ColumnSet, rhs: int) -> bool:
         return (lhs, rhs) in self._confirmed
@@ -58,6 +67,8 @@ class Ranking:
         del self._best[self.k :]
         if len(self._best) == self.k:
             self.threshold = (self._best[-1].groups, self._best[-1].size)
+            if self.cap < self.caps[-1][1]:
+                self.caps.append((self._now(), self.cap))
 
     def best(self) -> list[Ranked]:
         return sorted(self._best)

@@ -25,10 +25,10 @@ _CACHE_BYTES = 64 << 20
 class Sample:
     """Nested samples: prefixes of one shuffled sample, which is drawn anew when it must grow."""
 
-    def __init__(self, engine: Engine, table_rows: int) -> None:
+    def __init__(self, engine: Engine, table_rows: int, limit: int) -> None:
         self._engine = engine
         self._table_rows = table_rows
-        self._limit = min(engine.sample_limit, table_rows)
+        self._limit = min(limit, table_rows)
         self._codes = Codes(0, [], [])
         self._nested: list[Partitions] = []
         self._asked_for = 0

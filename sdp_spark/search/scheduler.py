@@ -20,3 +20,9 @@ def walk_best_first(trees: Sequence[Tree], clock: Clock) -> None:
             heapq.heappop(queue)
         else:
             heapq.heapreplace(queue, (priority, turn))
+
+
+def walk_in_turn(trees: Sequence[Tree], clock: Clock) -> None:
+    """Without the scheduler: each tree to its end, and then the next."""
+    for tree in trees:
+        walk_best_first([tree], clock)

@@ -1,7 +1,7 @@
 """The search from start to end: scout for a threshold, then prove that nothing beats it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdp_spark.kernels.bitsets import ColumnSet, members
 from sdp_spark.search.bounds import Bound, Count
@@ -10,7 +10,8 @@ from sdp_spark.search.knowledge import Knowledge
 from sdp_spark.search.pcm import first_pairs
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.ranking import ANY_SIZE, Ranked, Ranking
-from sdp_spark.search.scheduler import walk_best_first
+from sdp_spark.search.scheduler import walk_best_first, walk_in_turn
+from sdp_spark.search.strategy import Strategy
 from sdp_spark.search.tree import LooseEnd, Tree
 
 _CEILING_GROWTH = 4
@@ -28,24 +29,39 @@ class Goal:
 @dataclass(frozen=True)
 class Outcome:
     fds: list[Ranked]
-    complete: bool
-    nodes: int
-    validations: int
-    batches: int
-    sample_rows: int
+    fds_found: int
+    caps: list[tuple[float, int]]
+    complete: bool = True
+    nodes: int = 0
+    validations: int = 0
+    batches: int = 0
+    sample_rows: int = 0
 
 
-def search(engine: Engine, statistics: Statistics, goal: Goal, clock: Clock) -> Outcome:
+def search(
+    engine: Engine, statistics: Statistics, goal: Goal, strategy: Strategy, clock: Clock
+) -> Outcome:
     """The first k minimal FDs of the table that the engine holds."""
-    ranking = Ranking(goal.k, most_groups=statistics.rows - goal.min_redundancy)
+    if strategy.prunes:
+        return _search(engine, statistics, goal, strategy, clock)
+    # Asked for everything, the search never has a threshold to prune by.
+    outcome = _search(engine, statistics, replace(goal, k=None, min_redundancy=0), strategy, clock)
+    most_groups = statistics.rows - goal.min_redundancy
+    return replace(outcome, fds=[fd for fd in outcome.fds if fd.groups <= most_groups][: goal.k])
+
+
+def _search(
+    engine: Engine, statistics: Statistics, goal: Goal, strategy: Strategy, clock: Clock
+) -> Outcome:
+    ranking = Ranking(goal.k, statistics.rows - goal.min_redundancy, lambda: clock.seconds)
     if goal.rank_constants:
         for column in members(goal.rhs):
             if statistics.distinct[column] == 1:
                 ranking.confirm(0, column, Count(Bound(1)))
     varying = sum(values > 1 for values in statistics.distinct)
     if varying < 2 or ranking.cap < 2 or goal.max_lhs == 0:
-        return Outcome(ranking.best(), True, 0, 0, 0, 0)
-    return _Search(Knowledge(engine, statistics, ranking, clock), goal, clock).run()
+        return Outcome(ranking.best(), ranking.confirmed, ranking.caps)
+    return _Search(Knowledge(engine, statistics, strategy, ranking, clock), goal, clock).run()
 
 
 class _Search:
@@ -62,13 +78,16 @@ class _Search:
         known, complete = self._known, True
         try:
             self._clock.tick()
-            known.batches.count_up_front(first_pairs(known.order.columns))
-            self._prove(self._scout())
+            if known.strategy.pairs:
+                known.batches.count_up_front(first_pairs(known.order.columns))
+            self._prove(self._scout() if known.strategy.counts else self._walk(self._rhs_order))
         except OutOfTime:
             complete = False
         batches = known.batches
         return Outcome(
             known.ranking.best(),
+            known.ranking.confirmed,
+            known.ranking.caps,
             complete,
             self._nodes,
             batches.validations,
@@ -141,16 +160,17 @@ class _Search:
         return all(self._is_settled(end, tree.rhs) for end in tree.loose_ends)
 
     def _is_settled(self, end: LooseEnd, rhs: int) -> bool:
-        ranking = self._known.ranking
+        ranking, bounds = self._known.ranking, self._known.bounds
         if ranking.is_confirmed(end.lhs, rhs):
             return True
-        bound = self._known.bounds.from_subsets(end.lhs | 1 << rhs)
+        bound = max(bounds.of(end.lhs), bounds.from_subsets(end.lhs | 1 << rhs))
         return (bound, end.lhs.bit_count()) > ranking.threshold
 
     def _walk(self, right_hand_sides: list[int]) -> list[Tree]:
         trees = [Tree(rhs, self._known, self._goal.max_lhs) for rhs in right_hand_sides]
+        walk = walk_best_first if self._known.strategy.best_first else walk_in_turn
         try:
-            walk_best_first(trees, self._clock)
+            walk(trees, self._clock)
         finally:
             self._nodes += sum(tree.nodes for tree in trees)
         return trees

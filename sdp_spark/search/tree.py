@@ -17,6 +17,7 @@ from sdp_spark.kernels.bitsets import ColumnSet, members
 from sdp_spark.search.bounds import Bound
 from sdp_spark.search.hypergraph import EdgeSet, Hypergraph
 from sdp_spark.search.knowledge import Knowledge, Verdict
+from sdp_spark.search.ranking import ANY_SIZE
 
 _EDGES_TO_COMPARE = 32
 
@@ -62,13 +63,13 @@ class Tree:
     @property
     def priority(self) -> float | None:
         """The groups to expect of the next node; None when the walk is over."""
-        distinct = self._knowledge.distinct
         if self._stack is None:
-            return distinct[self.rhs]
+            return self._knowledge.distinct[self.rhs]
         if not self._stack:
             return None
         node = self._stack[-1]
-        return max(node.estimate, distinct[node.branches[-1]])
+        bound = self._child_bound(node, node.branches[-1])
+        return max(bound, node.estimate) if self._knowledge.strategy.counts else bound
 
     def step(self) -> None:
         if self._stack is None:
@@ -100,7 +101,7 @@ class Tree:
         """Returns whether later siblings may still use the column."""
         known = self._knowledge
         size = len(parent.critical) + 1
-        bound = known.bounds.extended(parent.lhs | 1 << self.rhs, parent.bound, column)
+        bound = self._child_bound(parent, column)
         if (bound, size) > known.limit:
             return False
         node = self._minimal_child(parent, column, bound)
@@ -118,6 +119,12 @@ class Tree:
             branches = self._smallest_edge(node) if size < self._max_lhs else 0
         self._expand(node, branches)
         return True
+
+    def _child_bound(self, parent: Node, column: int) -> Bound:
+        """The paper looks up pairs within the left-hand side only."""
+        known = self._knowledge
+        partners = parent.lhs | 1 << self.rhs if known.strategy.counts else parent.lhs
+        return known.bounds.extended(partners, parent.bound, column)
 
     def _minimal_child(self, parent: Node, column: int, bound: Bound) -> Node | None:
         graph, known = self._graph, self._knowledge
@@ -156,11 +163,12 @@ class Tree:
         node.critical = [hit & ~twice for hit in hits]
 
     def _is_promising(self, node: Node) -> bool:
-        """The pruning rule, applied before a node is expanded and before a leaf is validated."""
+        """Prune by counted bounds, before a node is expanded and before a leaf is validated."""
         known, span, size = self._knowledge, node.lhs | 1 << self.rhs, len(node.critical)
         limit = known.limit
-        if node.most_groups < limit[0]:  # no count could prune it
-            return True
+        is_unbounded = limit == (known.rows, ANY_SIZE)
+        if not known.strategy.counts or is_unbounded or node.most_groups < limit[0]:
+            return True  # no count could prune it
         bound, estimate = known.measure(span, node.estimate)
         if bound <= limit[0] < estimate and not known.is_scouting:
             bound, estimate = known.prove(span)

@@ -11,8 +11,11 @@ from sdp_spark.kernels.validation import Answer
 from sdp_spark.search import batches, differences, sample, sdp, tree
 from sdp_spark.search.clock import Clock
 from sdp_spark.search.protocol import Statistics
+from sdp_spark.search.strategy import STRATEGIES
 from tests import oracle
 from tests.tables import as_arrow, random_options, random_rows
+
+PAPERS = ["fdr", "core", "ordered", "pcm", "full"]
 
 
 class GrudgingEngine:
@@ -49,7 +52,16 @@ class GrudgingEngine:
         return None
 
 
-def run(engine, width, k=None, rhs=None, max_lhs=None, min_redundancy=1, rank_constants=False):
+def run(
+    engine,
+    width,
+    strategy="auto",
+    k=None,
+    rhs=None,
+    max_lhs=None,
+    min_redundancy=1,
+    rank_constants=False,
+):
     statistics = engine.statistics()
     goal = sdp.Goal(
         k,
@@ -58,7 +70,9 @@ def run(engine, width, k=None, rhs=None, max_lhs=None, min_redundancy=1, rank_co
         min_redundancy,
         rank_constants,
     )
-    outcome = sdp.search(engine, statistics, goal, Clock())
+    outcome = sdp.search(
+        engine, statistics, goal, STRATEGIES[strategy], Clock(time_limit=60)
+    )  # in case it loops
     assert outcome.complete
     return [(list(fd.lhs), fd.rhs, statistics.rows - fd.groups) for fd in outcome.fds]
 
@@ -81,7 +95,9 @@ def test_any_options_and_any_sample_give_the_oracles_answer(immediate, monkeypat
         rows, options = random_rows(rng, rng.randint(0, 40), width), random_options(rng, width)
         shrink_limits(monkeypatch, rng)
         engine = GrudgingEngine(rows, width, rng, immediate, rng.choice([0, 1, 2, 5, 20, 1000]))
-        assert run(engine, width, **options) == oracle.top_fds(rows, width, **options), seed
+        expected = oracle.top_fds(rows, width, **options)
+        assert run(engine, width, "auto", **options) == expected, seed
+        assert run(engine, width, PAPERS[seed % len(PAPERS)], **options) == expected, seed
 
 
 def test_the_local_engine_gives_the_oracles_answer(monkeypatch):
@@ -92,7 +108,9 @@ def test_the_local_engine_gives_the_oracles_answer(monkeypatch):
         options = random_options(rng, width)
         shrink_limits(monkeypatch, rng)
         engine = LocalEngine(encode_table(as_arrow(rows, width)))
-        assert run(engine, width, **options) == oracle.top_fds(rows, width, **options), seed
+        expected = oracle.top_fds(rows, width, **options)
+        assert run(engine, width, "auto", **options) == expected, seed
+        assert run(engine, width, PAPERS[seed % len(PAPERS)], **options) == expected, seed
 
 
 def test_hashes_that_always_collide_only_weaken_the_bounds(monkeypatch):

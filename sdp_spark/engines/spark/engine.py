@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame
@@ -99,7 +100,8 @@ class SparkEngine:
             scan = summarise(encoded, self._columns, self._sizing)
             counts = count_columns(scan, self._sizing)
             if all(count.one_to_one for count in counts):
-                return scan, counts
+                # Later jobs read only the blocks, which are a fraction of what was cached.
+                return replace(scan, blocks=self._keep(scan.blocks)), counts
             self.close()
         column = [count.one_to_one for count in counts].index(False)
         raise EngineError(
