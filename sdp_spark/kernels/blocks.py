@@ -27,26 +27,29 @@ class Block:
         columns, fingerprints = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
         return Block(Codes(len(columns[0]), columns, list(map(len, fingerprints))), fingerprints)
 
-    def piece(self, rows: Ints) -> Arrays:
+    def piece(self, rows: Ints, withheld: ColumnSet = 0) -> Arrays:
         """Some of the rows, for `merge`.
 
         Where a column's fingerprints outnumber the rows, it has one for each row and no codes.
+        A withheld column has neither, and comes out of `merge` as a constant.
         """
         columns, fingerprints = [], []
-        for codes, known in zip(self.codes.columns, self.fingerprints, strict=True):
-            taken = codes.take(rows)
-            columns.append(taken[:0] if len(known) > len(rows) else taken)
-            fingerprints.append(known.take(taken) if len(known) > len(rows) else known)
+        for column, known in enumerate(self.fingerprints):
+            taken = self.codes.columns[column].take(rows[:0] if withheld >> column & 1 else rows)
+            columns.append(taken[:0] if len(known) > len(taken) else taken)
+            fingerprints.append(known.take(taken) if len(known) > len(taken) else known)
         return [*columns, *fingerprints]
 
-    def split(self, pivot: ColumnSet, buckets: int, rows: Ints) -> Iterator[tuple[int, Arrays]]:
+    def split(
+        self, rows: Ints, pivot: ColumnSet, buckets: int, withheld: ColumnSet = 0
+    ) -> Iterator[tuple[int, Arrays]]:
         """The rows as one piece for each bucket. Rows that agree on the pivot share a bucket."""
         hashes = np.zeros(len(rows), np.uint64)
         for column in members(pivot):
             codes = self.codes.columns[column].take(rows)
             hashes += scramble(self.fingerprints[column], column).take(codes)
         for bucket, positions in positions_by_bucket(hashes, buckets):
-            yield bucket, self.piece(rows.take(positions))
+            yield bucket, self.piece(rows.take(positions), withheld)
 
 
 def positions_by_bucket(hashes: Words, buckets: int) -> Iterator[tuple[int, Ints]]:
@@ -63,7 +66,7 @@ def merge_within(pieces: Iterable[Arrays], most_rows: float) -> Block | None:
     """Merge the pieces, or give up as soon as they prove to have too many rows."""
     held, rows = [], 0
     for piece in pieces:
-        rows += len(piece[0]) or len(piece[len(piece) // 2])
+        rows += max(map(len, piece))
         if rows > most_rows:
             return None
         held.append(piece)
@@ -84,4 +87,8 @@ def merge(pieces: Sequence[Arrays]) -> Block:
         ]
         columns.append(np.concatenate(parts))
         fingerprints.append(merged)
+    constant = np.zeros(max(map(len, columns)), np.uint8), np.zeros(1, np.uint64)
+    for column in range(count):
+        if len(columns[column]) == 0:
+            columns[column], fingerprints[column] = constant
     return Block.from_arrays([*columns, *fingerprints])

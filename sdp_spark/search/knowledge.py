@@ -87,7 +87,9 @@ class Knowledge:
         bounds.learn(columns, bounds.from_subsets(columns))
         if self._is_doubtful(columns) and (tally := self.sample.count(columns, cap)):
             bounds.learn(columns, Bound(tally.at_least), costly=tally.at_least > cap)
-            self._estimates[columns] = tally.estimate
+            # Only just past the cap, it is cheaper to prune the children than to read the table.
+            is_close = tally.estimate <= 2 * cap
+            self._estimates[columns] = min(tally.estimate, cap) if is_close else tally.estimate
         if self._is_doubtful(columns):
             self.batches.ask(Question(columns, 0, self._expected_groups(columns)))
         return self.measure(columns, 0)

@@ -39,7 +39,7 @@ def _reduce_task(routes: Sequence[Route], cap: int, blocks: Iterable[Parcel]) ->
         partitions = Partitions(block.codes, CACHE_BYTES)
         for number, route in enumerate(routes):
             rows = _witnesses(partitions, route.questions, cap, findings)
-            for bucket, piece in block.split(route.pivot, route.buckets, rows):
+            for bucket, piece in block.split(rows, route.pivot, route.buckets, route.withheld):
                 yield bucket_key(number, bucket), piece
     yield _FINDINGS, findings.to_arrays()
 

@@ -57,8 +57,11 @@ class Findings:
         """`alone` rows were dropped from the bucket, each being a group of its own."""
         questions = self.within_cap(route.questions, cap)
         for position, found, _ in answer_all(Partitions(bucket, CACHE_BYTES), questions, cap):
-            with_alone = found._replace(groups=found.groups + alone)
-            self.add_bucket(position, questions[position], with_alone)
+            # Rows may differ in a column that was not sent. Saying so refutes less, never more.
+            differences = [difference | route.withheld for difference in found.differences]
+            self.add_bucket(
+                position, questions[position], Answer(found.groups + alone, differences)
+            )
 
     def within_cap(self, questions: Mapping[int, Question], cap: int) -> dict[int, Question]:
         """The questions that more rows could still tell something about."""

@@ -73,7 +73,7 @@ def _split_task(routes: Mapping[int, Route], blocks: Iterable[Parcel]) -> Iterat
         block = Block.from_arrays(arrays)
         rows = np.arange(block.codes.rows)
         for number, route in routes.items():
-            for bucket, piece in block.split(route.pivot, route.buckets, rows):
+            for bucket, piece in block.split(rows, route.pivot, route.buckets):
                 yield bucket_key(number, bucket), piece
 
 

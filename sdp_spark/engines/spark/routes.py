@@ -14,6 +14,8 @@ from sdp_spark.kernels.bitsets import ColumnSet, members
 from sdp_spark.kernels.validation import Question
 
 _MANY_PIVOTS = 12
+_FEW_QUESTIONS = 2
+_FEW_BUCKETS = 4
 _BUCKET_BITS = 32
 
 
@@ -23,6 +25,8 @@ class Route(NamedTuple):
     questions: Mapping[int, Question]
     """By their positions in the batch."""
     may_overflow: bool = True
+    withheld: ColumnSet = 0
+    """Columns that are not sent."""
 
 
 def bucket_key(route: int, bucket: int) -> int:
@@ -31,6 +35,10 @@ def bucket_key(route: int, bucket: int) -> int:
 
 def route_of(key: int) -> int:
     return key >> _BUCKET_BITS
+
+
+def _is_heavy_for_its_use(route: Route) -> bool:
+    return route.buckets > _FEW_BUCKETS and len(route.questions) <= _FEW_QUESTIONS
 
 
 class Plan(NamedTuple):
@@ -62,11 +70,13 @@ class Planner:
                 near[pivot][position] = question
             else:
                 last_resorts[position] = question
-        buckets = self._buckets(self.rows)
-        return Plan(
-            self._few_group_routes(few, cap) + self.last_resorts(last_resorts, cap),
-            [Route(pivot, buckets, served) for pivot, served in near.items()],
-        )
+        reduced = self._few_group_routes(few, cap) + self.last_resorts(last_resorts, cap)
+        laid: list[Route] = []
+        for pivot, served in near.items():
+            route = Route(pivot, self._buckets(self.rows), served)
+            is_worth_keeping = pivot in laid_out or not _is_heavy_for_its_use(route)
+            (laid if is_worth_keeping else reduced).append(route)
+        return Plan([self._lightened(route) for route in reduced], laid)
 
     def last_resorts(self, questions: Mapping[int, Question], cap: int) -> list[Route]:
         """A route of its own for each left-hand side, with the whole of it as the pivot.
@@ -88,6 +98,15 @@ class Planner:
             Route(pivot, self._buckets(self._load(served.values(), cap)), served)
             for pivot, served in by_pivot.items()
         ]
+
+    def _lightened(self, route: Route) -> Route:
+        """Other columns only sharpen counterexamples, which is not worth a large shuffle."""
+        if not _is_heavy_for_its_use(route):
+            return route
+        withheld = (1 << len(self.distinct)) - 1
+        for question in route.questions.values():
+            withheld &= ~(question.lhs | question.rhs)
+        return route._replace(withheld=withheld)
 
     def _shared_pivot(self, lhs: ColumnSet, in_use: Collection[ColumnSet]) -> ColumnSet | None:
         """Each pivot costs a copy of the table, so past a few, any that fits will do."""

@@ -56,6 +56,14 @@ def test_a_violation_that_no_block_shows_is_found(spark):
         assert engine.validate([Question(0b01, 0b10)], 80) == [(3, [0b10])]
 
 
+def test_a_lone_near_key_sends_only_its_own_columns(spark):
+    rows = [(at % 300, at % 300 % 7, at // 300, 5) for at in range(600)]
+    with closing(SparkEngine(as_dataframe(spark, rows, 4, 2), 0, sizing(100, 50))) as engine:
+        engine.statistics()
+        assert engine.validate([Question(0b0001, 0b0110)], 600) == [(300, [0b1100])]
+        assert not engine._layouts.pivots
+
+
 def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
     """The first five columns are NULL in the same rows, which their own counts do not show."""
     rng = random.Random(0)

@@ -22,8 +22,8 @@ def test_near_keys_that_share_a_column_share_a_shuffle():
 def test_a_column_that_is_mostly_null_is_no_pivot():
     sparse = planner([10**10, 10**7, 9], [ROWS * 9 // 10, 20_000, ROWS // 9])
     plan = sparse.plan({0: Question(0b011), 1: Question(0b101)}, ROWS, [])
-    assert [route.pivot for route in plan.near_keys] == [0b010]
-    assert [(route.pivot, route.may_overflow) for route in plan.few_groups] == [(0b101, False)]
+    routes = {route.pivot: route.may_overflow for route in plan.few_groups + plan.near_keys}
+    assert routes == {0b010: True, 0b101: False}
 
 
 def test_counts_add_up_past_32_bits():
