@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 class ArrowSource:
+    warnings = ()
     bytes_in_process = 0  # sending it to Spark would take more
 
     def __init__(self, table: pa.Table) -> None:

@@ -15,6 +15,7 @@ _WITHOUT_EQUALITY = ("VariantType", "CalendarIntervalType", "GeometryType", "Geo
 
 
 class DataFrameSource:
+    warnings = ()
     bytes_in_process = math.inf
 
     def __init__(self, frame: DataFrame) -> None:

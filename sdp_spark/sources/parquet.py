@@ -20,6 +20,8 @@ _BYTES_PER_CELL = 24
 
 
 class ParquetSource:
+    warnings = ()
+
     def __init__(self, path: Path) -> None:
         self._path = path
         with self._naming_the_file():

@@ -22,6 +22,10 @@ class Source(Protocol):
         """The columns whose values have no equality, with the names of their types."""
 
     @property
+    def warnings(self) -> Sequence[str]:
+        """What was guessed or skipped in reading it."""
+
+    @property
     def bytes_in_process(self) -> float:
         """About how much more memory the local engine would need. Infinite for remote data."""
 

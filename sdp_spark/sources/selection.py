@@ -38,4 +38,4 @@ def select(source: Source, options: Options) -> Selection:
             )
     selected = [names[position] for position in positions]
     rhs = [at for at, name in enumerate(selected) if options.rhs is None or name in options.rhs]
-    return Selection(positions, selected, rhs, warnings)
+    return Selection(positions, selected, rhs, [*source.warnings, *warnings])

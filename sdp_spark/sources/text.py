@@ -1,11 +1,9 @@
 """A delimited text file on a local path. Its first lines tell how to parse the rest."""
 
 import codecs
-import io
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,16 +12,13 @@ import pyarrow as pa
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import TextOptions
-from sdp_spark.sources.textfile import TextFile, numbered_records, open_bytes
+from sdp_spark.sources.textfile import TextFile, open_bytes
+from sdp_spark.sources.textlayout import detect_layout
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _HEAD_BYTES = 1 << 20
-_HEAD_RECORDS = 50
-_DELIMITERS = "\t;,|"
-"""A tie goes to the first. Semicolons beat commas, which may be decimal commas."""
-
 _MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -46,13 +41,25 @@ class TextSource:
                 f"{path} is not {encoding} text. If it is text, name its encoding, as in "
                 "--encoding utf-16-le. Otherwise save it as Parquet or CSV."
             )
-        delimiter = options.delimiter or _likeliest_delimiter(text, is_cut=len(head) == _HEAD_BYTES)
-        first = next(iter(_records(text, delimiter)), None)
-        if first is None:
+        layout = detect_layout(text, options.delimiter, options.header)
+        if not (first := layout.first_record):
             raise InputError(f"{path} is empty. A table needs at least a header line.")
         self._file = TextFile(
-            str(path), encoding, delimiter, len(first), options.header, options.null
+            str(path),
+            encoding,
+            layout.delimiter,
+            layout.lines_above,
+            len(first),
+            options.header,
+            options.null,
         )
+        self.warnings = []
+        if layout.titles:
+            self.warnings.append(
+                f"Line {layout.lines_above + 1} is taken as the header. The lines above it, "
+                f"starting {layout.titles[0][:40]!r}, are skipped. If they are data, set "
+                "--delimiter or --no-header."
+            )
         self.names = first if options.header else [f"_c{at}" for at in range(len(first))]
         self.incomparable: dict[int, str] = {}
         per_byte = _PACKED_MEMORY_PER_BYTE if is_packed else _MEMORY_PER_BYTE
@@ -79,22 +86,3 @@ def _marked_encoding(head: bytes) -> str:
     return next(
         (name for mark, name in _MARKED_ENCODINGS.items() if head.startswith(mark)), "utf-8"
     )
-
-
-def _records(text: str, delimiter: str) -> list[list[str]]:
-    records = numbered_records(io.StringIO(text, newline=""), delimiter)
-    return [record for _, record in islice(records, _HEAD_RECORDS)]
-
-
-def _likeliest_delimiter(text: str, is_cut: bool) -> str:
-    """Of those that split the first line, the one under which most lines match it."""
-
-    def merit(delimiter: str) -> tuple[bool, float]:
-        counts = [len(record) for record in _records(text, delimiter)]
-        if is_cut and len(counts) > 1:
-            counts.pop()
-        if not counts or counts[0] == 1:
-            return False, delimiter == ","
-        return True, counts.count(counts[0]) / len(counts)
-
-    return max(_DELIMITERS, key=merit)

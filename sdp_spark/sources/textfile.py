@@ -63,20 +63,31 @@ class TextFile:
     path: str
     encoding: str
     delimiter: str
+    lines_above: int
     fields: int
     header: bool
     null: Sequence[str]
 
     def read(self, columns: Sequence[int]) -> pa.Table:
-        with self._explaining_errors(), open_bytes(self.path) as stream:
-            table = pyarrow.csv.read_csv(stream, *self._options(columns))
+        with self._explaining_errors():
+            try:
+                table = self._read(columns, skips_spaces=False)
+            except pa.ArrowInvalid:
+                if problem := self._first_bad_line():
+                    raise InputError(problem) from None
+                # Not at first: a Python callback on Arrow's threads can abort an exiting process.
+                table = self._read(columns, skips_spaces=True)
             self._check_last_cell(table)
         return table.slice(int(self.header)).select(range(len(columns)))
+
+    def _read(self, columns: Sequence[int], skips_spaces: bool) -> pa.Table:
+        with open_bytes(self.path) as stream:
+            return pyarrow.csv.read_csv(stream, *self._options(columns, skips_spaces))
 
     def batches(self, columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
         with self._explaining_errors(), open_bytes(self.path) as stream:
             last = None
-            for batch in filter(len, pyarrow.csv.open_csv(stream, *self._options(columns))):
+            for batch in filter(len, pyarrow.csv.open_csv(stream, *self._options(columns, True))):
                 yield batch.slice(int(self.header and last is None)).select(range(len(columns)))
                 last = batch
             self._check_last_cell(last)
@@ -87,14 +98,22 @@ class TextFile:
         if cell and ("\n" in cell or "\r" in cell) and (problem := self._first_bad_line()):
             raise InputError(problem)
 
-    def _options(self, columns: Sequence[int]) -> tuple[object, object, object]:
+    def _options(self, columns: Sequence[int], skips_spaces: bool) -> tuple[object, object, object]:
         """Everything stays text. The header is parsed as a row, since it may span lines."""
         names = [f"c{at}" for at in range(self.fields)]
         return (
             pyarrow.csv.ReadOptions(
-                column_names=names, encoding=self.encoding, block_size=_BLOCK_BYTES
+                column_names=names,
+                skip_rows=self.lines_above,
+                encoding=self.encoding,
+                block_size=_BLOCK_BYTES,
+                use_threads=not skips_spaces,
             ),
-            pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.delimiter,
+                newlines_in_values=True,
+                invalid_row_handler=_skip_blank if skips_spaces else None,
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
                 include_columns=[names[at] for at in sorted({*columns, self.fields - 1})],
@@ -118,6 +137,8 @@ class TextFile:
             lines = io.TextIOWrapper(stream, encoding, "replace", newline="")
             for line, record in numbered_records(chain(lines, ["\n", _END]), self.delimiter):
                 where = f"{self.path}, line {line}"
+                if line <= self.lines_above:
+                    continue
                 if record == [_END]:
                     break
                 if record[-1].endswith(_END):
@@ -137,6 +158,10 @@ class TextFile:
         return None
 
 
+def _skip_blank(row: pyarrow.csv.InvalidRow) -> str:
+    return "error" if row.text.strip() else "skip"
+
+
 def numbered_records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not blank, with the line on which it starts."""
     if csv.field_size_limit() < _BLOCK_BYTES:
@@ -144,7 +169,7 @@ def numbered_records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int
     reader, line = csv.reader(lines, delimiter=delimiter), 1
     try:
         for record in reader:
-            if record:
+            if len(record) > 1 or "".join(record).strip():
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:

@@ -51,6 +51,22 @@ def test_a_header_alone_is_a_table_without_rows(tmp_path, content):
     assert distinct(write(tmp_path / "t.csv", content)) == (0, {"a": 0, "b": 0})
 
 
+@pytest.mark.parametrize("above", ["Orders\n\n", "Orders;;\n;;\n", "# Orders, by day\r\n\r\n"])
+def test_title_lines_are_skipped_with_a_warning(tmp_path, above):
+    profile = sdp_spark.discover(write(tmp_path / "t.csv", f"{above}a;b;c\n1;2;3\n1;2;4".encode()))
+    assert (profile.rows, profile.constants) == (2, ("a", "b"))
+    assert "Line 3 is taken as the header" in profile.warnings[0]
+
+
+def test_a_declared_delimiter_and_blank_lines_are_no_rows(tmp_path, engine):
+    path = write(tmp_path / "t.csv", b"sep=:\r\na:b\r\n1,2:3\r\n  \r\n\r\n1,3:3\r\n")
+    assert distinct(path, engine=engine) == (2, {"a": 2, "b": 1})
+
+
+def test_an_unnamed_index_column_is_no_title(tmp_path):
+    assert distinct(write(tmp_path / "t.csv", b",b\n0,x\n1,x\n")) == (2, {"_c0": 2, "b": 1})
+
+
 def test_a_named_encoding_is_used(tmp_path):
     path = write(tmp_path / "t.csv", "é,b\né,1\nè,1\n".encode("cp1252"))
     assert distinct(path, encoding="windows-1252") == (2, {"é": 2, "b": 1})
