@@ -1,0 +1,78 @@
+"""In process against Desbordante's HyFD on two threads, each from a table in memory.
+
+HyFD lists every FD and ranks none; the time that ranking would add is not counted.
+"""
+
+import statistics
+
+import desbordante
+import pyarrow as pa
+
+import sdp_spark
+from benchmarks.checking import check
+from benchmarks.harness import parser_for, print_heading, print_machine, print_row, timed
+from benchmarks.tables import Table, find_table
+
+_QUICK_SECONDS = 10
+
+
+def time_hyfd(data: pa.Table) -> tuple[float, int]:
+    """Seconds and FDs. The conversion to pandas, which HyFD needs, is not timed."""
+    columns = [column.cast(pa.string()).fill_null("") for column in data.columns]
+    frame = pa.table(columns, names=data.column_names).to_pandas()
+
+    def run() -> desbordante.fd.FdAlgorithm:
+        algorithm = desbordante.fd.algorithms.HyFD()
+        algorithm.load_data(table=frame)
+        algorithm.execute(threads=2)
+        return algorithm
+
+    seconds, algorithm = timed(run)
+    if seconds < _QUICK_SECONDS:
+        seconds, algorithm = timed(run, repeats=3)
+    return seconds, len(algorithm.get_fds())
+
+
+def top_ten(table: Table) -> float:
+    data = table.read()
+    ours, profile = timed(lambda: sdp_spark.discover(data), repeats=5)
+    checked = check(profile, table)
+    theirs, _ = time_hyfd(data)
+    print_row([table.name, data.num_rows, data.num_columns, theirs, ours, theirs / ours, checked])
+    return theirs / ours
+
+
+def every_fd(table: Table) -> None:
+    data = table.read()
+    ours, profile = timed(
+        lambda: sdp_spark.discover(data, None, min_redundancy=0, rank_constants=True)
+    )
+    counts = len(profile.fds), sum(fd.redundancy > 0 for fd in profile.fds)
+    known = table.known.get("minimal_fds"), table.known.get("minimal_fds_with_redundancy")
+    if known[0] is not None and counts != known:
+        raise SystemExit(f"{table.name}: found {counts} FDs, where {known} are known")
+    del profile
+    theirs, their_count = time_hyfd(data)
+    print_row([table.name, *counts, their_count, theirs, ours, ours / theirs])
+
+
+def main() -> None:
+    parser = parser_for(__doc__, ["horse", "flight", "nycflights13", "lineitem_sf0.1"])
+    parser.add_argument("--all", action="store_true", help="list every minimal FD, as HyFD does")
+    arguments = parser.parse_args()
+    tables = [find_table(name, arguments.tables) for name in arguments.names]
+    print_machine()
+    if arguments.all:
+        print_heading(
+            "Table", "FDs", "With redundancy", "HyFD's FDs", "HyFD, s", "Ours, s", "Ours ÷ HyFD"
+        )
+        for table in tables:
+            every_fd(table)
+        return
+    print_heading("Table", "Rows", "Columns", "HyFD, s", "Ours, s", "Times as fast", "Checked")
+    ratios = [top_ten(table) for table in tables]
+    print(f"\nGeometric mean: {statistics.geometric_mean(ratios):.0f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The experiments of Wan and Han's paper, run on this implementation."""
