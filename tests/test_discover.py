@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import sdp_spark
 from benchmarks.tables import ranking_of
 from sdp_spark.engines.spark.engine import SparkEngine
+from sdp_spark.model.options import STRATEGY_NAMES
 from tests import oracle
 from tests.tables import as_arrow, as_dataframe, random_options, random_rows
 
@@ -35,20 +36,25 @@ def small_tables(draw):
 def test_local_answers_equal_brute_force(table, rng):
     rows, width = table
     options = random_options(rng, width)
-    profile = sdp_spark.discover(as_arrow(rows, width), **by_name(options))
+    profile = sdp_spark.discover(
+        as_arrow(rows, width), strategy=rng.choice(STRATEGY_NAMES), **by_name(options)
+    )
     assert ranking_of(profile) == oracle.top_fds(rows, width, **options)
     assert profile.constants == tuple(
         f"c{c}" for c in range(width) if oracle.groups(rows, [c]) == 1
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(15))
 def test_spark_answers_equal_brute_force(spark, seed):
     rng = random.Random(seed)
     rows, options = random_rows(rng, rng.choice([8, 30, 150]), 6), random_options(rng, 6)
     table = as_dataframe(spark, rows, 6, partitions=[1, 3, 24][seed % 3])
     driver_rows = [0, 3, 20, None][seed % 4]
-    profile = sdp_spark.discover(table, driver_rows=driver_rows, **by_name(options))
+    strategy = "auto" if seed < 10 else STRATEGY_NAMES[seed - 9]
+    profile = sdp_spark.discover(
+        table, driver_rows=driver_rows, strategy=strategy, **by_name(options)
+    )
     assert ranking_of(profile) == oracle.top_fds(rows, 6, **options)
     assert profile.stats.engine == "spark"
     assert driver_rows is None or profile.stats.sample_rows <= driver_rows
@@ -60,6 +66,15 @@ def test_with_no_driver_rows_no_row_is_fetched_and_no_cache_is_left(spark, monke
     profile = sdp_spark.discover(as_dataframe(spark, rows, 5, 3), driver_rows=0)
     assert ranking_of(profile) == oracle.top_fds(rows, 5, 10) != []
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+def test_the_source_is_scanned_once(spark):
+    rows_read = spark.sparkContext.accumulator(0)
+    rows = random_rows(random.Random(5), 100, 5)
+    source = spark.sparkContext.parallelize(rows, 2).map(lambda row: rows_read.add(1) or row)
+    table = spark.createDataFrame(source, "a long, b long, c long, d long, e long")
+    assert sdp_spark.discover(table, driver_rows=10).stats.batches > 0
+    assert rows_read.value == len(rows)
 
 
 def test_the_answer_does_not_depend_on_the_order_of_rows():
@@ -153,6 +168,16 @@ def test_progress_reports_stages_and_the_threshold(figure_1):
     assert (reports[-1].stage, reports[-1].threshold, reports[-1].found) == ("done", 3, 1)
 
 
+def test_stats_trace_the_threshold_up_to_the_last_fd():
+    table = as_arrow(random_rows(random.Random(1), 300, 9), 9)
+    profile = sdp_spark.discover(table, 3, strategy="core")
+    steps = [step.redundancy for step in profile.stats.thresholds]
+    assert steps == sorted(set(steps))
+    assert (steps[0], steps[-1]) == (1, profile.fds[-1].redundancy)
+    everything = sdp_spark.discover(table, None, min_redundancy=0)
+    assert sdp_spark.discover(table, 3, strategy="fdr").stats.fds_found == len(everything.fds) > 3
+
+
 def test_json_follows_the_contract(figure_1):
     document = json.loads(sdp_spark.discover(figure_1, 1).to_json())
     assert {"engine", "nodes", "validations", "batches", "seconds"} <= document.pop("stats").keys()
@@ -191,6 +216,7 @@ def test_a_profile_becomes_an_arrow_table_or_a_dataframe(spark, figure_1):
         ({"driver_rows": -1}, "driver_rows"),
         ({"time_limit": 0}, "time_limit"),
         ({"engine": "duck"}, "auto, local, spark"),
+        ({"strategy": "best"}, "auto, fdr, core"),
         ({"columns": []}, "is empty"),
         ({"columns": [1]}, "list of strings"),
         ({"rhs": ["orign"]}, "Did you mean 'Origin'"),

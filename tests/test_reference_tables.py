@@ -4,6 +4,7 @@ import pytest
 
 import sdp_spark
 from benchmarks.tables import ranking_of
+from sdp_spark.model.options import STRATEGY_NAMES
 
 ON_SPARK = [
     "adult",
@@ -44,6 +45,35 @@ def test_in_process(reference_table, name):
     data = table.read()
     for k in {1, 10, max(1, len(table.known["top"]))}:
         assert_matches(sdp_spark.discover(data, k), table, k)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "adult",
+        "avila",
+        "blerssi",
+        "carbon_nanotubes",
+        "eshopclothing",
+        "gendergap",
+        "internetfirewall",
+    ],
+)
+def test_all_minimal_fds_are_as_many_as_in_the_paper(reference_table, name):
+    table = reference_table(name)
+    fds = sdp_spark.discover(table.read(), None, min_redundancy=0, rank_constants=True).fds
+    assert len(fds) == table.known["minimal_fds"]
+    assert sum(fd.redundancy > 0 for fd in fds) == table.known["minimal_fds_with_redundancy"]
+
+
+def test_each_strategy_gives_the_answer_with_less_work_than_listing_everything(reference_table):
+    table = reference_table("gendergap")
+    data, work = table.read(), {}
+    for strategy in STRATEGY_NAMES:
+        profile = sdp_spark.discover(data, strategy=strategy)
+        assert_matches(profile, table, 10)
+        work[strategy] = profile.stats.validations
+    assert work["fdr"] > work["core"] > work["ordered"] > work["pcm"] > 10 * work["auto"]
 
 
 @pytest.mark.parametrize("name", ON_SPARK)

@@ -50,6 +50,7 @@ def test_quiet_prints_no_progress(run, figure_1):
         ("--column Dest --column Origin", 2),
         ("--exclude Dest", 2),
         ("--max-lhs 0", 0),
+        ("--strategy fdr -k 4", 4),
         ("--null OSL --null LIS --rank-constants", 3),
         ("--no-header --rhs _c1", 2),
         ("--delimiter tab", 0),
