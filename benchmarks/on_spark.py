@@ -29,7 +29,7 @@ from sdp_spark.kernels.bitsets import members
 from sdp_spark.kernels.validation import Answer, Question
 
 _DEFAULT = ["sales_sf1", "lineitem_sf1:100000"]
-_GROUP_BYS = 4
+_GROUP_BYS = 3
 
 
 @dataclass
@@ -148,7 +148,9 @@ def measure_by_name(name: str, folder: Path | None, group_bys: int) -> dict[str,
     if source.endswith("+nulls"):
         table = with_null_pivots(table)
     rows = int(driver_rows) if driver_rows else None
-    return harness.in_a_new_process(measure, table, rows, group_bys)
+    figures = harness.in_a_new_process(measure, table, rows, group_bys)
+    print(name, figures, file=sys.stderr)  # a later run may take an hour, or fail
+    return figures
 
 
 def main() -> None:

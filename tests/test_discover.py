@@ -2,10 +2,11 @@
 
 import json
 import random
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pytest
 from chispa import assert_df_equality
@@ -149,6 +150,19 @@ def test_a_pandas_frame_is_read_without_its_index():
         {"a": pd.Categorical(["x", "x", None, None]), 7: [1, 1, 2, 2]}, list("pqrs")
     )
     assert list(map(str, sdp_spark.discover(frame).fds)) == ["a -> 7", "7 -> a"]
+
+
+def test_python_objects_of_mixed_types_stay_apart():
+    days = [date(2020, 1, 1), datetime(2020, 1, 1, 5), None]
+    frame = pd.DataFrame({"days": days, "texts": ["a", b"a", "a"], "lists": [[1], [1], [2]]})
+    assert [column.distinct for column in sdp_spark.discover(frame).columns] == [3, 2, 2]
+
+
+def test_a_polars_frame_is_read_unless_it_holds_objects():
+    frame = pl.DataFrame({"a": ["x", "x", None], "b": [1, 1, 2]})
+    assert str(sdp_spark.discover(frame).fds[0]) == "a -> b"
+    with pytest.raises(sdp_spark.InputError, match="'o' holds Python objects"):
+        sdp_spark.discover(frame.with_columns(pl.Series("o", [object()] * 3, pl.Object)))
 
 
 def test_the_time_limit_gives_an_incomplete_result_of_true_fds():

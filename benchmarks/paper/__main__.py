@@ -20,15 +20,18 @@ def main() -> None:
     parser.add_argument("--wide", default="superconductivity_1999", help="for scaling in columns")
     parser.add_argument("--for-k", default="gendergap", help="for scaling in k")
     parser.add_argument("--ablate", nargs="+", default=["census", "horse", "gendergap"])
+    parser.add_argument("--overall", action="store_true", help="only the overall table")
     arguments = parser.parse_args()
     tall, wide, for_k, folder = arguments.tall, arguments.wide, arguments.for_k, arguments.plots
     names = {*arguments.names, tall, wide, for_k, *arguments.ablate}
     cells = Cells(
         {name: find_table(name, arguments.tables) for name in names}, arguments.time_limit
     )
-    folder.mkdir(parents=True, exist_ok=True)
     print_machine()
     reports.overall(cells, arguments.names)
+    if arguments.overall:
+        return
+    folder.mkdir(parents=True, exist_ok=True)
     reports.ablation(cells, arguments.ablate)
     plots.thresholds(cells, arguments.ablate, folder / "thresholds.png")
     by_rows = {percent: Setting(tall, percent_of_rows=percent) for percent in _PERCENTS}

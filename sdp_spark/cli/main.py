@@ -1,7 +1,6 @@
 """Runs a command, and turns its outcome into an exit code."""
 
 import argparse
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -36,8 +35,7 @@ def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -
     except KeyboardInterrupt:
         _tell("interrupted")
         return ExitCode.INTERRUPTED
-    except BrokenPipeError:  # as under `| head`; without this, Python complains on its way out
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as under `| head`
         return ExitCode.BROKEN_PIPE
 
 

@@ -18,11 +18,11 @@ class Output:
     """Checked when it is made, so that a long run does not end on a mistyped path."""
 
     def __init__(self, file: str | None, format_name: str | None, source: str) -> None:
-        self._file = None if file in (None, "-") else Path(str(file)).expanduser()
+        self._file = None if file in (None, "-") else Path(os.path.expanduser(str(file)))
         ending = "" if self._file is None else self._file.suffix.lower()[1:]
         self._format = format_name or (ending if ending in FORMATS else "table")
         if self._file is not None:
-            _check_writable(self._file, Path(source).expanduser())
+            _check_writable(self._file, Path(os.path.expanduser(source)))
 
     @property
     def shows_warnings(self) -> bool:
@@ -53,21 +53,28 @@ class Output:
 
 
 def _check_writable(file: Path, source: Path) -> None:
-    if file.is_dir():
+    if os.path.isdir(file):
         raise InputError(f"{file} is a folder. Give -o the name of a file.")
-    if not file.parent.is_dir():
+    if not os.path.isdir(file.parent):
         raise InputError(f"There is no local folder {file.parent}. Create it, or change -o.")
-    if not os.access(file if file.exists() else file.parent, os.W_OK):
+    if not os.access(file if os.path.exists(file) else file.parent, os.W_OK):
         raise InputError(f"{file}: permission denied. Give -o a path that you may write.")
-    if file.exists() and source.exists() and file.samefile(source):
+    if os.path.exists(file) and os.path.exists(source) and file.samefile(source):
         raise InputError(f"{file} is the table itself. Give -o another name.")
 
 
 def _print(text: str) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.stdout.write(text)
-    sys.stdout.flush()
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        # Without this, Python tries again on its way out, and prints a traceback.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"The result could not be written: {error.strerror}. Try -o.") from error
 
 
 def _replace(file: Path, text: str) -> None:

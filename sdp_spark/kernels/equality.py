@@ -73,6 +73,8 @@ def as_texts(array: pa.Array) -> pa.Array:
         texts = _fixed_size(as_words(array).view(np.uint8), 8)
     elif pa.types.is_struct(kind):
         texts = _concatenate([_delimited(field) for field in array.flatten()], len(array))
+    elif kind == pa.binary(0):
+        texts = _concatenate([], len(array))
     elif kind.num_fields:
         texts = _collection(array)
     else:

@@ -65,14 +65,16 @@ class TextOptions:
 
     def __post_init__(self) -> None:
         mark = self.delimiter
-        if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'):
+        if mark is not None and not (
+            isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
+        ):
             raise InputError(
                 f"The delimiter must be one ASCII character, such as ';', not {mark!r}."
             )
         if self.encoding is not None:
             try:
                 "".encode(codecs.lookup(self.encoding).name)
-            except LookupError:
+            except (LookupError, TypeError):
                 raise InputError(
                     f"There is no encoding {self.encoding!r}. Try utf-8, utf-16 or windows-1252."
                 ) from None

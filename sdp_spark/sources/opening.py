@@ -3,11 +3,8 @@
 import difflib
 import os
 import re
-import sys
 from pathlib import Path
 from urllib.parse import unquote, urlparse
-
-import pyarrow as pa
 
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import TextOptions
@@ -28,15 +25,16 @@ def open_source(data: object, text: TextOptions, engine: str) -> Source:
 
         return DataFrameSource(data)  # type: ignore[arg-type]
     from sdp_spark.sources.arrow import ArrowSource
+    from sdp_spark.sources.frames import as_arrow
 
-    return ArrowSource(_as_arrow(data))
+    return ArrowSource(as_arrow(data))
 
 
 def _open_path(location: str, text: TextOptions, engine: str) -> Source:
     if location.startswith("file:/"):
         location = unquote(urlparse(location).path)
-    path = Path(location).expanduser()
-    if not location or not path.exists():
+    path = Path(os.path.expanduser(location))
+    if not location or not os.path.exists(path):
         is_text = location.lower().endswith(_TEXT_SUFFIXES)
         if _URI.match(location) and is_text:
             raise InputError(
@@ -90,23 +88,3 @@ def _refuse_text_options(text: TextOptions, what: str) -> None:
             f"The delimiter, header, encoding and null options are for text files, not for {what}. "
             "Leave them out."
         )
-
-
-def _as_arrow(data: object) -> pa.Table:
-    if isinstance(data, pa.Table):
-        return data
-    pandas = sys.modules.get("pandas")
-    try:
-        if pandas is not None and isinstance(data, pandas.DataFrame):
-            columns = [pa.array(column) for _, column in data.items()]
-            return pa.table(columns, names=[str(name) for name in data.columns])
-        if hasattr(data, "__arrow_c_stream__") or isinstance(data, pa.RecordBatch):
-            return pa.table(data)
-    except (pa.ArrowException, OverflowError) as error:
-        raise InputError(
-            f"The table cannot be converted to Arrow: {error}. Give each column one type."
-        ) from error
-    raise InputError(
-        f"Cannot profile a {type(data).__name__}. Pass a path, a Spark DataFrame, or an Arrow, "
-        "pandas or Polars table."
-    )

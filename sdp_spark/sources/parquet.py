@@ -36,6 +36,8 @@ class ParquetSource:
                     "or read them with Spark's mergeSchema option and pass the DataFrame."
                 )
         schema = schemas[0] if self._folder is None else self._folder.schema
+        self._partition_keys = set(schema.names) - set(schemas[0].names)
+        self._is_hive = self._folder is not None and bool(_partition_keys(path, files))
         self.names = schema.names
         self.incomparable = incomparable_in(schema)
         self.bytes_in_process = sum(map(_bytes_in_process, footers))
@@ -52,13 +54,23 @@ class ParquetSource:
 
     def to_spark(self, columns: Sequence[int]) -> "DataFrame":
         spark = get_session()
+        from pyspark.sql.types import StringType, StructField, StructType
+
         from sdp_spark.sources.dataframe import DataFrameSource
 
         location = re.sub(r"([\\*?\[\]{}])", r"\\\1", str(self._path.resolve()))  # not a pattern
         is_databricks_volume = location.startswith("/Volumes/")  # these take no scheme
-        source = DataFrameSource(
-            spark.read.parquet(location if is_databricks_volume else f"file://{location}")
-        )
+        location = location if is_databricks_volume else f"file://{location}"
+        frame = spark.read.parquet(location, recursiveFileLookup=not self._is_hive)
+        if self._partition_keys:  # as text, where Spark would read p=007 and p=7 as one number
+            fields = [
+                StructField(field.name, StringType())
+                if field.name in self._partition_keys
+                else field
+                for field in frame.schema
+            ]
+            frame = spark.read.schema(StructType(fields)).parquet(location)
+        source = DataFrameSource(frame)
         return source.to_spark([source.names.index(self.names[at]) for at in columns])
 
     @contextmanager
@@ -82,10 +94,27 @@ def _open_folder(path: Path) -> "pa.dataset.Dataset":
             f"{path} is a Delta or Iceberg table, whose Parquet files include deleted rows. "
             "Load it with Spark and pass the DataFrame."
         )
-    folder = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
-    if not folder.files:
+    plain = pyarrow.dataset.dataset(path, format="parquet")
+    if not plain.files:
         raise InputError(f"{path} has no Parquet files. Name a file, or a folder that has some.")
-    return folder
+    keys = [key for key in _partition_keys(path, plain.files) if key not in plain.schema.names]
+    as_text = pa.schema(dict.fromkeys(keys, pa.string()))
+    partitioning = pyarrow.dataset.partitioning(as_text, flavor="hive") if keys else None
+    return pyarrow.dataset.dataset(path, format="parquet", partitioning=partitioning)
+
+
+def _partition_keys(folder: Path, files: Sequence[str]) -> list[str]:
+    """The keys of the key=value subfolders. In a mixed tree, Spark would skip files unasked."""
+    parents = [Path(file).relative_to(folder).parent.parts for file in files]
+    if not any("=" in part for parts in parents for part in parts):
+        return []
+    chains = {tuple(part.rpartition("=")[0] for part in parts) for parts in parents}
+    if len(chains) > 1 or "" in min(chains):
+        raise InputError(
+            f"{folder} mixes key=value subfolders with other files or subfolders. "
+            "Name one part of it, or move the others out."
+        )
+    return list(min(chains))
 
 
 def _bytes_in_process(footer: pq.FileMetaData) -> int:

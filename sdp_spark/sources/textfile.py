@@ -3,12 +3,12 @@
 import codecs
 import csv
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import chain
 from typing import IO
 
 import pyarrow as pa
@@ -19,8 +19,8 @@ from sdp_spark.model.errors import InputError
 _BLOCK_BYTES = 8 << 20
 """No row may be longer."""
 
-_END = "\ud800"
-"""Marks the end of a file. No decoded text has a lone surrogate."""
+_UNDECODED = re.compile("[\udc80-\udcff]")
+"""What the "surrogateescape" error handler leaves in place of a bad byte."""
 
 
 @contextmanager
@@ -71,34 +71,29 @@ class TextFile:
     def read(self, columns: Sequence[int]) -> pa.Table:
         with self._explaining_errors():
             try:
-                table = self._read(columns, skips_spaces=False)
+                table = self._read(skips_spaces=False)
             except pa.ArrowInvalid:
-                if problem := self._first_bad_line():
-                    raise InputError(problem) from None
+                self._check_every_line()
                 # Not at first: a Python callback on Arrow's threads can abort an exiting process.
-                table = self._read(columns, skips_spaces=True)
-            self._check_last_cell(table)
-        return table.slice(int(self.header)).select(range(len(columns)))
-
-    def _read(self, columns: Sequence[int], skips_spaces: bool) -> pa.Table:
-        with open_bytes(self.path) as stream:
-            return pyarrow.csv.read_csv(stream, *self._options(columns, skips_spaces))
+                table = self._read(skips_spaces=True)
+            if any(map(_has_line_breaks, table.to_batches())):
+                self._check_every_line()
+        return table.slice(int(self.header)).select(columns)
 
     def batches(self, columns: Sequence[int]) -> Iterator[pa.RecordBatch]:
         with self._explaining_errors(), open_bytes(self.path) as stream:
-            last = None
-            for batch in filter(len, pyarrow.csv.open_csv(stream, *self._options(columns, True))):
-                yield batch.slice(int(self.header and last is None)).select(range(len(columns)))
-                last = batch
-            self._check_last_cell(last)
+            to_skip, has_line_breaks = int(self.header), False
+            for batch in filter(len, pyarrow.csv.open_csv(stream, *self._options(True))):
+                yield batch.slice(to_skip).select(columns)
+                to_skip, has_line_breaks = 0, has_line_breaks or _has_line_breaks(batch)
+            if has_line_breaks:
+                self._check_every_line()
 
-    def _check_last_cell(self, rows: pa.Table | pa.RecordBatch | None) -> None:
-        """Arrow lets a quote that is never closed swallow the rest of the file, without a word."""
-        cell = rows.columns[-1][-1].as_py() if rows else None
-        if cell and ("\n" in cell or "\r" in cell) and (problem := self._first_bad_line()):
-            raise InputError(problem)
+    def _read(self, skips_spaces: bool) -> pa.Table:
+        with open_bytes(self.path) as stream:
+            return pyarrow.csv.read_csv(stream, *self._options(skips_spaces))
 
-    def _options(self, columns: Sequence[int], skips_spaces: bool) -> tuple[object, object, object]:
+    def _options(self, skips_spaces: bool) -> tuple[object, object, object]:
         """Everything stays text. The header is parsed as a row, since it may span lines."""
         names = [f"c{at}" for at in range(self.fields)]
         return (
@@ -116,7 +111,6 @@ class TextFile:
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
-                include_columns=[names[at] for at in sorted({*columns, self.fields - 1})],
                 null_values=["", *self.null],
                 strings_can_be_null=True,
             ),
@@ -127,50 +121,60 @@ class TextFile:
         try:
             yield
         except (pa.ArrowInvalid, UnicodeError) as error:
-            problem = self._first_bad_line() or f"{self.path} cannot be parsed: {error}"
-            raise InputError(problem) from error
+            with suppress(UnicodeError):
+                self._check_every_line()
+            raise InputError(
+                f"{self.path} cannot be parsed as {self.encoding} text: {error}. Check --encoding "
+                "(utf-16 needs a byte-order mark; utf-16-le does not) and --delimiter."
+            ) from error
 
-    def _first_bad_line(self) -> str | None:
-        """Arrow's errors have no line number, so read the file again, slowly."""
+    def _check_every_line(self) -> None:
+        """Slow, but it knows line numbers, which Arrow does not, and it is strict about quotes."""
         encoding = "utf-8-sig" if codecs.lookup(self.encoding).name == "utf-8" else self.encoding
         with open_bytes(self.path) as stream:
-            lines = io.TextIOWrapper(stream, encoding, "replace", newline="")
-            for line, record in numbered_records(chain(lines, ["\n", _END]), self.delimiter):
-                where = f"{self.path}, line {line}"
-                if line <= self.lines_above:
-                    continue
-                if record == [_END]:
-                    break
-                if record[-1].endswith(_END):
-                    return f"{where}: a quote is never closed. Close it, or double it."
-                if any("\ufffd" in field for field in record):
-                    return (
-                        f"{where}: the text is not {self.encoding}. "
-                        "Name its encoding, as in --encoding windows-1252."
-                    )
-                if len(record) != self.fields:
-                    first = "the header" if self.header else "the first row"
-                    fields = f"{len(record)} field{'s' * (len(record) != 1)}"
-                    return (
-                        f"{where}: {fields} where {first} has {self.fields}. Mend the row, or set "
-                        f"--delimiter if it is not {self.delimiter!r}."
-                    )
+            lines = io.TextIOWrapper(stream, encoding, "surrogateescape", newline="")
+            for line, record in numbered_records(lines, self.delimiter):
+                if line > self.lines_above and (problem := self._problem_in(record)):
+                    raise InputError(f"{self.path}, line {line}: {problem}")
+
+    def _problem_in(self, record: list[str] | None) -> str | None:
+        if record is None:
+            return "a quote is never closed, or text follows it. Close it, or double it."
+        if _UNDECODED.search("".join(record)):
+            return (
+                f"the text is not {self.encoding}. "
+                "Name its encoding, as in --encoding windows-1252."
+            )
+        if len(record) != self.fields:
+            first = "the header" if self.header else "the first row"
+            return (
+                f"{len(record)} field{'s' * (len(record) != 1)} where {first} has {self.fields}. "
+                f"Mend the row, or set --delimiter if it is not {self.delimiter!r}."
+            )
         return None
+
+
+def _has_line_breaks(batch: pa.RecordBatch) -> bool:
+    """Such a cell may be rows that a stray quote swallowed. Arrow lets that pass without a word."""
+    texts = (column.buffers()[2] for column in batch.columns)
+    return any(b"\n" in data or b"\r" in data for data in map(bytes, filter(None, texts)))
 
 
 def _skip_blank(row: pyarrow.csv.InvalidRow) -> str:
     return "error" if row.text.strip() else "skip"
 
 
-def numbered_records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record that is not blank, with the line on which it starts."""
+def numbered_records(
+    lines: Iterable[str], delimiter: str, strict: bool = True
+) -> Iterator[tuple[int, list[str] | None]]:
+    """Each record that is not blank, with the line on which it starts. Bad quotes end in None."""
     if csv.field_size_limit() < _BLOCK_BYTES:
         csv.field_size_limit(_BLOCK_BYTES)
-    reader, line = csv.reader(lines, delimiter=delimiter), 1
+    reader, line = csv.reader(lines, delimiter=delimiter, strict=strict), 1
     try:
         for record in reader:
             if len(record) > 1 or "".join(record).strip():
                 yield line, record
             line = reader.line_num + 1
     except csv.Error:
-        return
+        yield line, None

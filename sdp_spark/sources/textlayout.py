@@ -40,19 +40,17 @@ def detect_layout(head: str, delimiter: str | None, has_header: bool) -> Layout:
 
 
 def _records(head: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    return list(islice(numbered_records(io.StringIO(head, newline=""), delimiter), _RECORDS))
+    records = numbered_records(io.StringIO(head, newline=""), delimiter, strict=False)
+    return [(line, record) for line, record in islice(records, _RECORDS) if record]
 
 
 def _header_position(records: list[tuple[int, list[str]]]) -> int:
-    """Past the title lines: those with one filled field at most, above a table that is wider.
-
-    Two fields with one filled, as in ",name", are a header whose index column has no name.
-    """
+    """Past the title lines: those with only a first field, above what looks like a header."""
     fields = Counter(len(record) for _, record in reversed(records)).most_common(1)[0][0]
-    for position, (_, record) in enumerate(records):
-        if sum(map(bool, record)) > 1 or len(record) == fields <= 2:
-            is_followed_by_rows = len(record) == fields and position < len(records) - 1
-            return position if is_followed_by_rows else 0
+    for position, (_, record) in enumerate(records[:-1]):
+        if any(record[1:]) or len(record) == fields <= 2:
+            names = {name for name in record if re.search(r"[^\W\d]", name)}
+            return position if len(record) == len(names) == fields else 0
     return 0
 
 

@@ -63,8 +63,25 @@ def test_a_declared_delimiter_and_blank_lines_are_no_rows(tmp_path, engine):
     assert distinct(path, engine=engine) == (2, {"a": 2, "b": 1})
 
 
-def test_an_unnamed_index_column_is_no_title(tmp_path):
-    assert distinct(write(tmp_path / "t.csv", b",b\n0,x\n1,x\n")) == (2, {"_c0": 2, "b": 1})
+@pytest.mark.parametrize("header", [",,v", "id,,", ",b,c"])
+def test_a_header_with_unnamed_columns_is_no_title(tmp_path, header):
+    assert distinct(write(tmp_path / "t.csv", f"{header}\nx,1,a\ny,1,a\n".encode()))[0] == 2
+
+
+def test_a_replacement_character_is_text_like_any_other(tmp_path):
+    path = write(tmp_path / "t.csv", 'a,b\n\ufffd,1\n2,"x\ny"\n'.encode())
+    assert distinct(path) == (2, {"a": 2, "b": 2})
+
+
+def test_utf_16_without_a_mark_gets_advice(tmp_path):
+    with pytest.raises(sdp_spark.InputError, match="utf-16-le"):
+        distinct(write(tmp_path / "t.csv", "a,b\n1,2\n".encode("utf-16-le")), encoding="utf-16")
+
+
+def test_a_name_may_start_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "~t.csv", b"a\n1\n")
+    assert distinct("~t.csv") == (1, {"a": 1})
 
 
 def test_a_named_encoding_is_used(tmp_path):
@@ -88,6 +105,7 @@ def test_a_long_row_is_an_error_with_its_line(tmp_path, engine):
         ("t.csv", b"a,b\n1,2\n\xe9,3\n", "line 3: the text is not utf-8"),
         ("t.csv", b"\xe9,b\n1,2\n", "line 1: the text is not utf-8"),
         ("t.csv", b'a,b\n1,2\n3,"4\n5,6\n7,8\n', "line 3: a quote is never closed"),
+        ("t.csv", b'a,b\n1,"x\n2,y\n3,"z\n4,w\n', "line 2: a quote is never closed"),
         ("t.csv", "a,b\n1,2\n".encode("utf-16-le"), "--encoding"),
         ("t.csv", gzip.compress(b"a,b\n" + b"1,2\n" * 999)[:-12], "damaged or cut short"),
         ("t.csv", b"PK\x03\x04 and then nothing", "damaged or cut short"),
@@ -114,6 +132,25 @@ def test_a_parquet_folder_has_its_partition_columns(tmp_path, engine):
     pq.write_to_dataset(table, tmp_path / "t [1]", partition_cols=["part"])
     profile = sdp_spark.discover((tmp_path / "t [1]").as_uri(), engine=engine, exclude=["skip"])
     assert list(map(str, profile.fds)) == ["a.b -> part"]
+
+
+@pytest.mark.parametrize(
+    ("folders", "counts"),
+    [(["", "sub", "sub/sub"], {"a": 3}), (["p=007", "p=7", "p=7.0"], {"a": 3, "p": 3})],
+)
+def test_both_engines_read_the_same_folder_tree(tmp_path, engine, folders, counts):
+    for at, folder in enumerate(folders):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        pq.write_table(pa.table({"a": [at]}), tmp_path / folder / "x.parquet")
+    assert distinct(tmp_path, engine=engine, max_lhs=0) == (3, counts)
+
+
+def test_a_half_partitioned_folder_is_refused(tmp_path):
+    (tmp_path / "p=1").mkdir()
+    for folder in (tmp_path, tmp_path / "p=1"):
+        pq.write_table(pa.table({"a": [1]}), folder / "x.parquet")
+    with pytest.raises(sdp_spark.InputError, match="mixes key=value"):
+        sdp_spark.discover(tmp_path)
 
 
 def test_parquet_files_that_disagree_are_refused(tmp_path):
