@@ -33,6 +33,7 @@ class Batches:
         self._cap = cap
         self._waiting: dict[ColumnSet, Question] = {}
         self._size = _FIRST_SIZE
+        self._riders: list[Question] = []
         self.sent = 0
         self.validations = 0
 
@@ -63,9 +64,12 @@ class Batches:
         self._waiting = {}
         return bool(questions) and self._send(questions)
 
-    def count_up_front(self, column_sets: Sequence[ColumnSet]) -> None:
-        """Counts that belong to the statistics, and so to no batch."""
-        if questions := [Question(columns) for columns in column_sets]:
+    def count_up_front(self, column_sets: Sequence[ColumnSet], can_wait: bool) -> None:
+        """Counts that belong to the statistics. If they can wait, the first batch takes them."""
+        questions = [Question(columns) for columns in column_sets]
+        if can_wait and not self._engine.immediate:
+            self._riders = questions
+        elif questions:
             self._validate(questions)
 
     def _trim(self, question: Question) -> Question | None:
@@ -84,7 +88,8 @@ class Batches:
         self.validations += sum(question.rhs.bit_count() or 1 for question in questions)
         if not self._engine.immediate:
             self._clock.announce("validating")
-        return any(answer.differences for answer in self._validate(questions))
+        riders, self._riders = self._riders, []
+        return any(answer.differences for answer in self._validate([*questions, *riders]))
 
     def _validate(self, questions: Sequence[Question]) -> Sequence[Answer]:
         cap = self._cap()

@@ -35,7 +35,9 @@ class Sample:
         self.probe: Probe | None = None
         self.most_rows = 0
         if self._limit > 1:
-            self._draw(_FIRST_ROWS)
+            # A remote draw reads the whole table, so on a large one, ask for more at once.
+            generous = min(table_rows // (2 * _STEP), _STEP * _FIRST_ROWS)
+            self._draw(_FIRST_ROWS if engine.immediate else max(_FIRST_ROWS, generous))
 
     def count(self, columns: ColumnSet, cap: int) -> Tally | None:
         """Try to show that the set has more than `cap` groups; None if no sample could."""

@@ -79,7 +79,9 @@ class _Search:
         try:
             self._clock.tick()
             if known.strategy.pairs:
-                known.batches.count_up_front(first_pairs(known.order.columns))
+                # Until the first batch, a sample bounds these pairs well enough.
+                pairs = first_pairs(known.order.columns)
+                known.batches.count_up_front(pairs, can_wait=known.sample.probe is not None)
             self._prove(self._scout() if known.strategy.counts else self._walk(self._rhs_order))
         except OutOfTime:
             complete = False

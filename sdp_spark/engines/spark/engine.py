@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame
@@ -96,18 +95,21 @@ class SparkEngine:
 
     def _scan_with_proved_fingerprints(self) -> tuple[Scan, list[ValueCount]]:
         for seed in range(_SEEDS):
-            encoded = self._keep(encode_rows(self._table, self._sizing, seed, self._text_hash))
-            scan = summarise(encoded, self._columns, self._sizing)
+            scan = self._scan_source(seed, may_bundle=True) or self._scan_source(seed, False)
+            assert scan is not None  # only a bundle can be garbled
             counts = count_columns(scan, self._sizing)
             if all(count.one_to_one for count in counts):
-                # Later jobs read only the blocks, which are a fraction of what was cached.
-                return replace(scan, blocks=self._keep(scan.blocks)), counts
-            self.close()
+                return scan, counts
         column = [count.one_to_one for count in counts].index(False)
         raise EngineError(
             f"Two values of profiled column number {column + 1} shared a fingerprint under each of "
             f"{_SEEDS} seeds, so no exact answer is possible. Leave the column out with --exclude."
         )
+
+    def _scan_source(self, seed: int, may_bundle: bool) -> Scan | None:
+        self.close()
+        encoded = encode_rows(self._table, self._sizing, seed, self._text_hash, may_bundle)
+        return summarise(self._keep(encoded), self._columns, self._sizing)
 
     def _keep(self, frame: DataFrame) -> DataFrame:
         """On disk, where the operating system still caches it. On the heap, it would evict the

@@ -1,14 +1,14 @@
 """The one scan of the source: rows become cached blocks, and difference sets are sampled."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark.bundling import Garbled, bundle, unbundle, worth_bundling
 from sdp_spark.engines.spark.parcels import Parcel
 from sdp_spark.engines.spark.sizing import Sizing, shuffle_partitions
 from sdp_spark.kernels.bitsets import ColumnSet
@@ -43,17 +43,30 @@ class Scan:
         return shuffle_partitions(buckets, self.tasks)
 
 
-def encode_rows(table: DataFrame, sizing: Sizing, seed: int, text_hash: TextHash) -> DataFrame:
-    """Parcels of blocks, their dictionaries, and a summary from each task."""
-    block_rows = sizing.block_rows(len(table.columns))
-    task = partial(_encode_task, block_rows, sizing.block_bytes, seed, text_hash)
-    return parcels.make(table, task)
+def encode_rows(
+    table: DataFrame, sizing: Sizing, seed: int, text_hash: TextHash, may_bundle: bool
+) -> DataFrame:
+    """Parcels of blocks, their dictionaries, and a summary of each."""
+    columns, strings = len(table.columns), worth_bundling(table) if may_bundle else []
+
+    def task(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+        unbundled = (unbundle(batch, strings) for batch in batches)
+        tables = _tables(unbundled, sizing.block_rows(columns), sizing.block_bytes)
+        try:
+            yield from _encode_tables(tables, seed, text_hash)
+        except Garbled:
+            yield replace(_Summary.empty(columns), garbled=True).to_parcel()
+
+    return parcels.make(bundle(table, strings), task)
 
 
-def summarise(encoded: DataFrame, columns: int, sizing: Sizing) -> Scan:
+def summarise(encoded: DataFrame, columns: int, sizing: Sizing) -> Scan | None:
+    """None if the strings must be read again, unbundled."""
     merged = parcels.exchange(parcels.with_keys(encoded, _SUMMARY), 1)
     found = parcels.collect(parcels.transform(merged, _merge_task))
     summary = _Summary(*to_message(found[0])) if found else _Summary.empty(columns)
+    if summary.garbled:
+        return None
     blocks = parcels.with_keys(encoded, _BLOCK)
     dictionaries = parcels.with_keys(encoded, 0, columns - 1)
     # Each later job pays for every task, and a small table often comes in 200 partitions.
@@ -78,6 +91,7 @@ class _Summary:
     tasks: int
     dictionary_bytes: list[int]
     differences: list[ColumnSet]
+    garbled: bool = False
 
     @staticmethod
     def empty(columns: int) -> "_Summary":
@@ -88,6 +102,7 @@ class _Summary:
         self.blocks += other.blocks
         self.largest_block = max(self.largest_block, other.largest_block)
         self.tasks += other.tasks
+        self.garbled |= other.garbled
         sizes = zip(self.dictionary_bytes, other.dictionary_bytes, strict=True)
         self.dictionary_bytes = [mine + theirs for mine, theirs in sizes]
         differences = sorted({*self.differences, *other.differences}, key=int.bit_count)
@@ -97,15 +112,9 @@ class _Summary:
         return _SUMMARY, from_message(list(vars(self).values()))
 
 
-def _encode_task(
-    block_rows: int,
-    block_bytes: int,
-    seed: int,
-    text_hash: TextHash,
-    batches: Iterable[pa.RecordBatch],
-) -> Iterator[Parcel]:
+def _encode_tables(tables: Iterable[pa.Table], seed: int, text_hash: TextHash) -> Iterator[Parcel]:
     number = 0
-    for table in _tables(batches, block_rows, block_bytes):
+    for table in tables:
         codes, known, sizes = [], [], []
         for position, column in enumerate(table.columns):
             encoded = encode(column)

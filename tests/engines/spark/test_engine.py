@@ -115,6 +115,15 @@ def test_a_number_that_equals_the_fingerprint_of_null_is_not_null(spark):
         assert engine.statistics().distinct == [2, 2]
 
 
+@pytest.mark.parametrize("last", ["z", "\x1e", "\x1f"], ids=["plain", "null mark", "end mark"])
+def test_strings_that_travel_in_one_cell_stay_apart(spark, last):
+    rows = [("", 1, None, "ab"), (None, 1, "", "ab"), ("a", 2, "b", ""), (last, 2, "ab", "")]
+    table = spark.createDataFrame(rows, "c0 string, c1 long, c2 string, c3 string")
+    with closing(SparkEngine(table, 0)) as engine:
+        assert engine.statistics().distinct == [4, 2, 4, 2]
+        assert_answers_every_question(engine, rows, 4, 4)
+
+
 def test_parcels_larger_than_an_arrow_batch_survive_a_shuffle(spark):
     def send(batches):
         for batch in batches:
