@@ -25,6 +25,7 @@ def check(profile: sdp_spark.Profile, table: Table, k: int = 10) -> str:
 def _confirm_by_sql(profile: sdp_spark.Profile, path: Path) -> None:
     """That each FD holds, with its groups. This cannot show that no better FD was missed."""
     with duckdb.connect() as database:
+        database.execute("SET enable_progress_bar = false")
         database.read_parquet(str(path)).create_view("source")
 
         def groups(*columns: str) -> int:

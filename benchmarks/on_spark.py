@@ -52,6 +52,7 @@ def watching(spark: SparkSession) -> Iterator[Watched]:
     ) -> list[Answer]:
         seconds, answers = harness.timed(lambda: validate(self, questions, cap))
         watched.validating_seconds += seconds
+        print(f"{len(questions)} questions in {seconds:.1f} s", file=sys.stderr)
         for lhs, rhs, _ in questions:
             watched.candidates += [(members(lhs), [a]) for a in members(rhs)] or [
                 (members(lhs), [])
@@ -138,6 +139,7 @@ def with_null_pivots(table: Table) -> Table:
     path = table.path.with_name(f"{table.path.stem}_nulls.parquet")
     kept = "CASE WHEN (l_orderkey + l_linenumber) % 10 = 0 THEN {0} END AS {0}"
     columns = ", ".join(map(kept.format, ["l_partkey", "l_extendedprice"]))
+    duckdb.execute("SET enable_progress_bar = false")
     duckdb.read_parquet(str(table.path)).project(f"* REPLACE ({columns})").write_parquet(str(path))
     return replace(table, path=path, known={})
 

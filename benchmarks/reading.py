@@ -19,7 +19,9 @@ def read_and_encode(table: Table) -> list[pa.ChunkedArray]:
         data = pyarrow.csv.read_csv(
             table.path,
             pyarrow.csv.ReadOptions(autogenerate_column_names=not table.text_options["header"]),
-            pyarrow.csv.ParseOptions(table.text_options["delimiter"], newlines_in_values=True),
+            pyarrow.csv.ParseOptions(
+                delimiter=table.text_options["delimiter"], newlines_in_values=True
+            ),
         )
     return [column.dictionary_encode() for column in data.columns]
 

@@ -102,10 +102,10 @@ class Knowledge:
             return Verdict.REFUTED
         if self.batches.is_waiting(lhs, rhs) or self.bounds.of(lhs) > self.ranking.cap:
             return Verdict.UNDECIDED
-        if counterexamples := self.sample.counterexamples(lhs, rhs):
+        expected = self.bounds.counts.get(lhs) or self._expected_groups(lhs | 1 << rhs)
+        if counterexamples := self.sample.counterexamples(lhs, rhs, expected):
             self.differences.learn(counterexamples)
             return Verdict.REFUTED
-        expected = self.bounds.counts.get(lhs) or self._expected_groups(lhs | 1 << rhs)
         self.batches.ask(Question(lhs, 1 << rhs, expected))
         if self.ranking.is_confirmed(lhs, rhs):
             return Verdict.HOLDS

@@ -50,9 +50,14 @@ class Sample:
             return None
         return count_to_cap(self._codes, columns, cap, self._table_rows)
 
-    def counterexamples(self, lhs: ColumnSet, rhs: int) -> Sequence[ColumnSet]:
-        """Difference sets against lhs -> rhs, from the smallest sample that has any."""
+    def counterexamples(self, lhs: ColumnSet, rhs: int, groups: int) -> Sequence[ColumnSet]:
+        """Difference sets against lhs -> rhs, from the smallest sample that has any.
+
+        With far more `groups` than rows, a large sample costs much and compares few pairs.
+        """
         for partitions in self._nested:
+            if partitions.table.rows > _FIRST_ROWS and groups > 2 * self._codes.rows:
+                break
             if found := answer(partitions, Question(lhs, 1 << rhs), self._table_rows).differences:
                 return found
         return ()
@@ -70,8 +75,10 @@ class Sample:
         self._nested = [Partitions(codes.head(size), _CACHE_BYTES) for size in self._sizes()]
 
     def _sizes(self) -> list[int]:
-        rows = min(self._codes.rows, _FIRST_ROWS)
-        sizes = [size for size in (_PROBE_ROWS, _PROBE_ROWS * _STEP) if 2 * size <= rows] + [rows]
+        rows, sizes = self._codes.rows, [_PROBE_ROWS]
+        while 2 * sizes[-1] <= rows:
+            sizes.append(sizes[-1] * _STEP)
+        sizes[-1] = rows
         if self._engine.immediate:  # the whole table is at hand: a large sample would save little
             return [size for size in sizes if size * _STEP <= self._table_rows]
         return sizes

@@ -16,6 +16,7 @@ from sdp_spark.kernels.validation import Question
 _MANY_PIVOTS = 12
 _FEW_QUESTIONS = 2
 _FEW_BUCKETS = 4
+_MOST_NARROWING = 3
 _BUCKET_BITS = 32
 
 
@@ -106,7 +107,10 @@ class Planner:
         withheld = (1 << len(self.distinct)) - 1
         for question in route.questions.values():
             withheld &= ~(question.lhs | question.rhs)
-        return route._replace(withheld=withheld)
+        # Narrower rows allow larger buckets, within the room that is kept for skew.
+        columns = len(self.distinct)
+        narrower = min(columns // (columns - withheld.bit_count()), _MOST_NARROWING)
+        return route._replace(withheld=withheld, buckets=-(-route.buckets // narrower))
 
     def _shared_pivot(self, lhs: ColumnSet, in_use: Collection[ColumnSet]) -> ColumnSet | None:
         """Each pivot costs a copy of the table, so past a few, any that fits will do."""
