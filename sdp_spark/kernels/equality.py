@@ -70,15 +70,14 @@ def as_texts(array: pa.Array) -> pa.Array:
     if _is_text(kind):
         return array.cast(pa.large_binary())
     if fits_a_word(kind):
-        texts = _fixed_size(as_words(array).view(np.uint8), 8)
+        texts = _fixed_size(as_words(array).view(np.uint8), len(array), 8)
     elif pa.types.is_struct(kind):
         texts = _concatenate([_delimited(field) for field in array.flatten()], len(array))
-    elif kind == pa.binary(0):
-        texts = _concatenate([], len(array))
     elif kind.num_fields:
         texts = _collection(array)
     else:
-        texts = _fixed_size(cells(array, np.uint8, kind.bit_width // 8), kind.bit_width // 8)
+        size = kind.bit_width // 8
+        texts = _fixed_size(cells(array, np.uint8, size), len(array), size)
     return pc.if_else(array.is_valid(), texts, pa.scalar(None, pa.large_binary()))
 
 
@@ -87,8 +86,8 @@ def _is_text(kind: pa.DataType) -> bool:
     return str(kind) in names
 
 
-def _fixed_size(data: NDArray[np.uint8], size: int) -> pa.Array:
-    return texts_from(np.arange(0, len(data) + 1, size), data)
+def _fixed_size(data: NDArray[np.uint8], rows: int, size: int) -> pa.Array:
+    return texts_from(np.arange(rows + 1) * size, data)
 
 
 def _concatenate(parts: list[pa.Array], rows: int) -> pa.Array:
@@ -100,7 +99,9 @@ def _delimited(array: pa.Array) -> pa.Array:
     """Each cell behind its length, or -1 for NULL, so that a run of cells has one reading."""
     texts = as_texts(plain(array)).cast(pa.large_binary())
     lengths = np.where(validity(texts), cells(pc.binary_length(texts), np.int64), -1)
-    return _concatenate([_fixed_size(lengths.view(np.uint8), 8), texts.fill_null(b"")], len(array))
+    return _concatenate(
+        [_fixed_size(lengths.view(np.uint8), len(array), 8), texts.fill_null(b"")], len(array)
+    )
 
 
 def _collection(array: pa.Array) -> pa.Array:

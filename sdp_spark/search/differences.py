@@ -46,4 +46,4 @@ class DifferenceSets:
             edge = known.edges[among.bit_length() - 1] & usable  # the latest are the sharpest
             edges.append(edge)
             among = known.without_supersets(edge, among)
-        return smallest_minimal(edges, limit) if edges else []
+        return smallest_minimal(edges, limit)

@@ -28,7 +28,7 @@ class Engine(Protocol):
         """The most rows that the search may hold."""
 
     def statistics(self) -> Statistics:
-        """Read the table. The search calls this once, before anything else."""
+        """Read the table. Call this once, before anything else."""
 
     def sample(self, rows: int) -> Codes:
         """At most that many of the table's rows, shuffled."""

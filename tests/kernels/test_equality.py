@@ -29,6 +29,7 @@ CASES = {
     "void": (pa.nulls(3), "aaa"),
     "null strings": (pa.array([None, None], pa.string()), "aa"),
     "fixed binary": (pa.array([b"ab", b"ba", None, b"ab"], pa.binary(2)), "abca"),
+    "empty binary": (pa.array([b"", None, b""], pa.binary(0)), "aba"),
     "dictionary": (
         pa.DictionaryArray.from_arrays([0, 1, 2, None, 3], ["x", "x", None, "y"]),
         "aabbc",

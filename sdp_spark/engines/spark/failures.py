@@ -21,9 +21,7 @@ def spark_failures() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, SdpError) or not type(error).__module__.startswith(
-            ("pyspark", "py4j")
-        ):
+        if not type(error).__module__.startswith(("pyspark", "py4j")):
             raise
         raise _translate(str(error)) from error
 

@@ -14,14 +14,19 @@ class Sizing:
     dictionary_bytes: int = 32 << 20
 
     def block_rows(self, columns: int) -> int:
-        return max(1, min(self.block_cells // columns, self.block_cells // 16))
+        return _rows(self.block_cells, columns)
 
     def bucket_rows(self, columns: int) -> int:
-        return max(1, min(self.bucket_cells // columns, self.bucket_cells // 16))
+        return _rows(self.bucket_cells, columns)
 
     def most_bucket_rows(self, columns: int) -> int:
         """A bucket that gets more, through skew, gives up so that another route can be tried."""
         return _OVERFLOW * self.bucket_rows(columns)
+
+
+def _rows(cells: int, columns: int) -> int:
+    """A narrow table counts as 16 columns, since the kernels' working arrays grow with the rows."""
+    return max(1, cells // max(columns, 16))
 
 
 def shuffle_partitions(buckets: int, source_tasks: int) -> int:
