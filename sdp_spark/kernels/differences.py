@@ -6,13 +6,14 @@ so rows are sorted and only neighbours are compared: they agree on many columns.
 
 import numpy as np
 
-from sdp_spark.kernels.bitsets import ColumnSet, smallest_minimal
+from sdp_spark.kernels.bitsets import ColumnSet, members, smallest_minimal
 from sdp_spark.kernels.codes import Codes
-from sdp_spark.kernels.grouping import Ints, Mask
+from sdp_spark.kernels.grouping import Ints, Mask, leaders, odd_multiplier
 from sdp_spark.kernels.partitions import Partition
 
 _ROWS_PER_ROUND = 1024
 _ROUNDS = 16
+_PAIRS_TO_COMPARE = 2048
 _ROWS_PER_REFUTATION = 512
 
 
@@ -28,11 +29,8 @@ def sample_differences(table: Codes, rng: np.random.Generator) -> set[ColumnSet]
         matrix = table.matrix(_whole_groups(table, column, rng)) if few_rows is None else few_rows
         others = rng.permutation(varying).tolist()
         differs = _compare_neighbours(matrix, table, matrix[column], others)
-        if differs.size:
-            agreement = (len(differs) + 1 - differs.sum(axis=0)).astype(np.int32)
-            best_pairs = (differs * agreement).argmax(axis=1)
-            found.update(_as_sets(differs[:, best_pairs]))
-    return found - {0}
+        found |= _smallest_for_each_column(differs)
+    return found
 
 
 def _whole_groups(table: Codes, column: int, rng: np.random.Generator) -> Ints:
@@ -42,6 +40,28 @@ def _whole_groups(table: Codes, column: int, rng: np.random.Generator) -> Ints:
     first = int(rng.integers(width - values + 1))
     rows = np.flatnonzero((codes >= first) & (codes <= first + values - 1))
     return rows[:: -(-len(rows) // _ROWS_PER_ROUND) or 1]
+
+
+def differences_within(table: Codes, columns: ColumnSet) -> set[ColumnSet]:
+    """For each other column, the smallest difference set that holds it, among rows that agree on
+    `columns`. The set should have so many groups that few rows do."""
+    keys = np.zeros(table.rows, np.uint64)
+    for column in members(columns):
+        multiplier = np.uint64(odd_multiplier(column))
+        keys += np.multiply(table.columns[column], multiplier, dtype=np.uint64, casting="unsafe")
+    leader = leaders(keys.view(np.int64))
+    followers = np.flatnonzero(leader != np.arange(table.rows))[:_PAIRS_TO_COMPARE]
+    return _smallest_for_each_column(
+        table.matrix(followers) != table.matrix(leader.take(followers))
+    )
+
+
+def _smallest_for_each_column(differs: Mask) -> set[ColumnSet]:
+    """`differs` has shape (columns, pairs of rows)."""
+    if not differs.size:
+        return set()
+    agreement = (len(differs) + 1 - differs.sum(axis=0)).astype(np.int32)
+    return set(_as_sets(differs[:, (differs * agreement).argmax(axis=1)])) - {0}
 
 
 def counterexamples(

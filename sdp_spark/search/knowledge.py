@@ -18,6 +18,10 @@ from sdp_spark.search.ranking import ANY_SIZE, Rank, Ranking
 from sdp_spark.search.sample import Sample
 from sdp_spark.search.strategy import Strategy
 
+_CAP_PER_SHARPENING_ROW = 4
+_FEWEST_SHARPENING_ROWS = 1 << 14
+_PAIRS_WANTED = 16
+
 
 class Verdict(Enum):
     HOLDS = auto()
@@ -93,6 +97,31 @@ class Knowledge:
         if self._is_doubtful(columns):
             self.batches.ask(Question(columns, 0, self._expected_groups(columns)))
         return self.measure(columns, 0)
+
+    def sharper_edges(
+        self, lhs: ColumnSet, rhs: int, candidates: ColumnSet, groups: float, usable: ColumnSet
+    ) -> list[ColumnSet]:
+        """Edges that miss `lhs` and its candidates with few values, if a sample has such rows.
+
+        Under a high cap each branch ends in a costly count, and columns with few values make most
+        of the branches. One pass over a part of the sample then saves several counts.
+        """
+        rows = self.ranking.cap // _CAP_PER_SHARPENING_ROW
+        if rows < _FEWEST_SHARPENING_ROWS or self.is_scouting:
+            return []
+        if not self.sample.can_count(self.ranking.cap):
+            return []
+        room, agreeing = rows * rows / (2 * _PAIRS_WANTED * groups), lhs
+        for column in reversed(self.order.last_first(candidates)):
+            room /= self.distinct[column]
+            if room < 1:
+                break
+            agreeing |= 1 << column
+        if agreeing == lhs:
+            return []
+        if not self.differences.refute(agreeing, rhs):
+            self.differences.learn(self.sample.differences_within(agreeing, rows))
+        return self.differences.edges_against(agreeing, rhs, usable)
 
     def test(self, lhs: ColumnSet, rhs: int) -> Verdict:
         """Does lhs -> rhs hold? Once it is refuted, `differences` knows why."""

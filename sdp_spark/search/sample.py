@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from sdp_spark.kernels.bitsets import ColumnSet
 from sdp_spark.kernels.codes import Codes
 from sdp_spark.kernels.counting import Probe, Tally, count_to_cap
+from sdp_spark.kernels.differences import differences_within
 from sdp_spark.kernels.partitions import Partitions
 from sdp_spark.kernels.validation import Question, answer
 from sdp_spark.search.protocol import Engine
@@ -16,6 +17,7 @@ from sdp_spark.search.protocol import Engine
 _PROBE_ROWS = 2048
 _WHOLE_PROBE_ROWS = 5000
 _FIRST_ROWS = 1 << 17
+_MOST_FIRST_ROWS = 1 << 22
 _STEP = 8
 """Each nested sample is this many times the one before."""
 
@@ -32,18 +34,32 @@ class Sample:
         self._codes = Codes(0, [], [])
         self._nested: list[Partitions] = []
         self._asked_for = 0
+        self._tried: set[ColumnSet] = set()
         self.probe: Probe | None = None
         self.most_rows = 0
         if self._limit > 1:
             # A remote draw reads the whole table, so on a large one, ask for more at once.
-            generous = min(table_rows // (2 * _STEP), _STEP * _FIRST_ROWS)
+            generous = min(table_rows // (2 * _STEP), _MOST_FIRST_ROWS)
             self._draw(_FIRST_ROWS if engine.immediate else max(_FIRST_ROWS, generous))
+
+    def can_count(self, cap: int) -> bool:
+        """Whether a large enough sample is allowed, and would tell more than the probe."""
+        return (
+            _needed(cap) <= self._limit and self.probe is not None and self.probe.rows < self._limit
+        )
+
+    def differences_within(self, columns: ColumnSet, rows: int) -> set[ColumnSet]:
+        """Difference sets of the first rows that agree on the columns. Each set is tried once."""
+        if columns in self._tried:
+            return set()
+        self._tried.add(columns)
+        return differences_within(self._codes.head(rows), columns)
 
     def count(self, columns: ColumnSet, cap: int) -> Tally | None:
         """Try to show that the set has more than `cap` groups; None if no sample could."""
-        needed = cap * 5 // 4 + 1
-        if needed > self._limit or self.probe is None or self.probe.rows >= self._limit:
+        if not self.can_count(cap):
             return None
+        needed = _needed(cap)
         if 2 * needed > self._asked_for < self._limit:
             self._draw(4 * needed)
         if needed > self._codes.rows:
@@ -82,3 +98,8 @@ class Sample:
         if self._engine.immediate:  # the whole table is at hand: a large sample would save little
             return [size for size in sizes if size * _STEP <= self._table_rows]
         return sizes
+
+
+def _needed(cap: int) -> int:
+    """The fewest rows that are likely to show more than `cap` groups."""
+    return cap * 5 // 4 + 1

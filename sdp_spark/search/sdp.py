@@ -127,8 +127,12 @@ class _Search:
     def _try_single_columns(self) -> None:
         """FDs from one column are minimal and have known groups: a cheap way to a threshold."""
         known = self._known
+        fewer = 0
         for lhs in known.order.columns:
             values = known.distinct[lhs]
+            if values > fewer and known.batches.candidates and self._could_fill():
+                return  # should the waiting ones hold, the rest cannot rank
+            fewer = values
             for rhs in self._rhs_order:
                 if known.distinct[rhs] > values or (values, 1) > known.limit:
                     break
@@ -136,11 +140,14 @@ class _Search:
                     self._clock.tick()
                     known.test(1 << lhs, rhs)
 
+    def _could_fill(self) -> bool:
+        known, k = self._known, self._goal.k
+        return k is not None and len(known.ranking) + known.batches.candidates >= k
+
     def _confirm_if_enough(self) -> bool:
         """Send a batch if it could fill the ranking. Returns whether it refuted anything."""
-        known, k = self._known, self._goal.k
-        could_fill = k is not None and len(known.ranking) + known.batches.candidates >= k
-        return known.is_scouting and could_fill and known.batches.flush()
+        known = self._known
+        return known.is_scouting and self._could_fill() and known.batches.flush()
 
     def _prove(self, trees: list[Tree]) -> None:
         """Settle the loose ends, and walk again where one went the other way, until none does."""

@@ -189,9 +189,7 @@ class Tree:
             self.loose_ends.append(LooseEnd(leaf.lhs, is_leaf=True))
         if verdict is not Verdict.REFUTED:
             return False
-        for edge in known.differences.edges_against(leaf.lhs, self.rhs, self._usable):
-            self._graph.add(edge)
-        self._catch_up(leaf)
+        self._learn(known.differences.edges_against(leaf.lhs, self.rhs, self._usable), leaf)
         return True
 
     def _smallest_edge(self, node: Node) -> ColumnSet:
@@ -209,7 +207,22 @@ class Tree:
         return best
 
     def _expand(self, node: Node, branches: ColumnSet) -> None:
+        branches = branches and self._sharpened(node, branches)
         if branches and self._stack is not None:
             node.candidates &= ~branches
             node.branches = self._knowledge.order.last_first(branches)
             self._stack.append(node)
+
+    def _sharpened(self, node: Node, branches: ColumnSet) -> ColumnSet:
+        known = self._knowledge
+        groups = node.estimate / known.distinct[self.rhs]  # of the left-hand side alone
+        edges = known.sharper_edges(node.lhs, self.rhs, node.candidates, groups, self._usable)
+        if not edges:
+            return branches
+        self._learn(edges, node)
+        return min((edge & node.candidates for edge in edges), key=int.bit_count)
+
+    def _learn(self, edges: list[ColumnSet], node: Node) -> None:
+        for edge in edges:
+            self._graph.add(edge)
+        self._catch_up(node)

@@ -8,7 +8,7 @@ from sdp_spark.engines.local import LocalEngine, encode_table
 from sdp_spark.kernels import counting
 from sdp_spark.kernels.bitsets import members, set_of
 from sdp_spark.kernels.validation import Answer
-from sdp_spark.search import batches, differences, sample, sdp, tree
+from sdp_spark.search import batches, differences, knowledge, sample, sdp, tree
 from sdp_spark.search.clock import Clock
 from sdp_spark.search.protocol import Statistics
 from sdp_spark.search.strategy import STRATEGIES
@@ -85,6 +85,9 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(batches, "_FIRST_SIZE", rng.choice([1, 3, 512]))
     monkeypatch.setattr(differences, "_EDGES_AT_START", rng.choice([1, 256]))
     monkeypatch.setattr(tree, "_EDGES_TO_COMPARE", rng.choice([1, 32]))
+    monkeypatch.setattr(knowledge, "_FEWEST_SHARPENING_ROWS", rng.choice([2, 1000]))
+    monkeypatch.setattr(knowledge, "_CAP_PER_SHARPENING_ROW", 1)
+    monkeypatch.setattr(knowledge, "_PAIRS_WANTED", 1)
 
 
 @pytest.mark.parametrize("immediate", [True, False], ids=["immediate", "batched"])
