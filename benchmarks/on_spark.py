@@ -8,9 +8,10 @@ import os
 import random
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -26,7 +27,7 @@ from benchmarks.checking import check
 from benchmarks.tables import Table, find_table
 from sdp_spark.engines.spark.engine import SparkEngine
 from sdp_spark.kernels.bitsets import members
-from sdp_spark.kernels.validation import Answer, Question
+from sdp_spark.kernels.validation import Question
 
 _DEFAULT = ["sales_sf1", "lineitem_sf1:100000"]
 _GROUP_BYS = 3
@@ -37,7 +38,8 @@ class Watched:
     """What a run did that its result does not say."""
 
     candidates: list[tuple[list[int], list[int]]]
-    validating_seconds: float = 0
+    seconds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """By the engine's method."""
     worker_megabytes: float = 0
     cached_megabytes: float = 0
 
@@ -45,19 +47,27 @@ class Watched:
 @contextmanager
 def watching(spark: SparkSession) -> Iterator[Watched]:
     watched, finished = Watched([]), threading.Event()
-    validate, close = SparkEngine.validate, SparkEngine.close
+    close = SparkEngine.close
 
-    def noting_questions(
-        self: SparkEngine, questions: Sequence[Question], cap: int
-    ) -> list[Answer]:
-        seconds, answers = harness.timed(lambda: validate(self, questions, cap))
-        watched.validating_seconds += seconds
-        print(f"{len(questions)} questions in {seconds:.1f} s", file=sys.stderr)
+    def timing(method: str) -> Any:
+        untimed = getattr(SparkEngine, method)
+
+        def timed(*arguments: Any) -> Any:
+            seconds, result = harness.timed(lambda: untimed(*arguments))
+            watched.seconds[method] += seconds
+            print(f"{method}: {seconds:.1f} s", file=sys.stderr)
+            return result
+
+        return timed
+
+    validate = timing("validate")
+
+    def noting_questions(self: SparkEngine, questions: Sequence[Question], cap: int) -> Any:
         for lhs, rhs, _ in questions:
             watched.candidates += [(members(lhs), [a]) for a in members(rhs)] or [
                 (members(lhs), [])
             ]
-        return answers
+        return validate(self, questions, cap)
 
     def noting_the_cache(self: SparkEngine) -> None:
         frames = _jvm_context(spark).getRDDStorageInfo()
@@ -73,7 +83,8 @@ def watching(spark: SparkSession) -> Iterator[Watched]:
                         watched.worker_megabytes = max(watched.worker_megabytes, peak)
 
     threading.Thread(target=poll_workers, daemon=True).start()
-    with patch.multiple(SparkEngine, validate=noting_questions, close=noting_the_cache):
+    timed = {method: timing(method) for method in ("statistics", "sample")}
+    with patch.multiple(SparkEngine, validate=noting_questions, close=noting_the_cache, **timed):
         yield watched
     finished.set()
 
@@ -117,9 +128,12 @@ def measure(table: Table, driver_rows: int | None, group_bys: int) -> dict[str, 
         "Fastest of three scans, s": min(scans),
         "Top 10, s": seconds,
         "Times the scan": seconds / min(scans),
+        "Scan and cardinalities, s": watched.seconds["statistics"],
+        "Samples, s": watched.seconds["sample"],
+        "Validation, s": watched.seconds["validate"],
+        "The driver's search, s": seconds - sum(watched.seconds.values()),
         "Batches": profile.stats.batches,
         "Candidates and pairs": len(watched.candidates),
-        "Validating them, s": watched.validating_seconds,
         "Rows on the driver": profile.stats.sample_rows,
         "Driver's Python, peak MB": harness.peak_megabytes(),
         "Largest Python worker, peak MB": watched.worker_megabytes,

@@ -7,8 +7,10 @@ from typing import Literal
 
 from sdp_spark.engines.local import LocalEngine, encode_table
 from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.feed import Feed
 from sdp_spark.engines.spark.session import has_pyspark
 from sdp_spark.kernels.bitsets import set_of
+from sdp_spark.kernels.folding import Rules
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import Options, TextOptions, as_strings
 from sdp_spark.model.profile import FD, Column, Profile, Stats, Threshold
@@ -120,12 +122,12 @@ def _choose_engine(source: Source, options: Options) -> str:
 @contextmanager
 def _start(name: str, source: Source, columns: Sequence[int], options: Options) -> Iterator[Engine]:
     if name == "local":
-        yield LocalEngine(encode_table(source.to_arrow(columns)))
+        yield LocalEngine(encode_table(source.to_arrow(columns), Rules())[0])
         return
     table = source.to_spark(columns)
     from sdp_spark.engines.spark.engine import SparkEngine
 
-    with closing(SparkEngine(table, options.driver_rows)) as engine:
+    with closing(SparkEngine(Feed(table, len(columns)), Rules(), options.driver_rows)) as engine:
         yield engine
 
 

@@ -2,6 +2,9 @@
 
 import pyarrow as pa
 
+from sdp_spark.engines.local import encode_table
+from sdp_spark.kernels.folding import Rules
+
 
 def random_rows(rng, height, width):
     columns = []
@@ -52,6 +55,10 @@ def as_arrow(rows, width):
             for at, column in enumerate(columns)
         }
     )
+
+
+def as_codes(rows, width):
+    return encode_table(as_arrow(rows, width), Rules())[0]
 
 
 def as_dataframe(spark, rows, width, partitions):

@@ -11,6 +11,8 @@ from sdp_spark.kernels.fingerprints import bucket_of, scramble
 from sdp_spark.kernels.grouping import Ints, Words, densify, narrowest
 from sdp_spark.kernels.wire import Arrays
 
+_NO_CODES, _NO_FINGERPRINTS = np.empty(0, np.uint8), np.empty(0, np.uint64)
+
 
 @dataclass(frozen=True)
 class Block:
@@ -27,6 +29,18 @@ class Block:
         columns, fingerprints = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
         return Block(Codes(len(columns[0]), columns, list(map(len, fingerprints))), fingerprints)
 
+    def digest(self) -> int:
+        """The sum of the rows' hashes, which depends on neither their order nor the codes."""
+        hashes = self._hashes((1 << len(self.fingerprints)) - 1, slice(None))
+        return int(scramble(hashes, 0).sum())
+
+    def _hashes(self, columns: ColumnSet, rows: Ints | slice) -> Words:
+        hashes = np.zeros(len(self.codes.columns[0][rows]), np.uint64)
+        for column in members(columns):
+            codes = self.codes.columns[column][rows]
+            hashes += scramble(self.fingerprints[column], column).take(codes)
+        return hashes
+
     def piece(self, rows: Ints, withheld: ColumnSet = 0) -> Arrays:
         """Some of the rows, for `merge`.
 
@@ -35,8 +49,12 @@ class Block:
         """
         columns, fingerprints = [], []
         for column, known in enumerate(self.fingerprints):
-            taken = self.codes.columns[column].take(rows[:0] if withheld >> column & 1 else rows)
-            columns.append(taken[:0] if len(known) > len(taken) else taken)
+            if withheld >> column & 1:
+                columns.append(_NO_CODES)
+                fingerprints.append(_NO_FINGERPRINTS)
+                continue
+            taken = self.codes.columns[column].take(rows)
+            columns.append(_NO_CODES if len(known) > len(taken) else taken)
             fingerprints.append(known.take(taken) if len(known) > len(taken) else known)
         return [*columns, *fingerprints]
 
@@ -44,11 +62,7 @@ class Block:
         self, rows: Ints, pivot: ColumnSet, buckets: int, withheld: ColumnSet = 0
     ) -> Iterator[tuple[int, Arrays]]:
         """The rows as one piece for each bucket. Rows that agree on the pivot share a bucket."""
-        hashes = np.zeros(len(rows), np.uint64)
-        for column in members(pivot):
-            codes = self.codes.columns[column].take(rows)
-            hashes += scramble(self.fingerprints[column], column).take(codes)
-        for bucket, positions in positions_by_bucket(hashes, buckets):
+        for bucket, positions in positions_by_bucket(self._hashes(pivot, rows), buckets):
             yield bucket, self.piece(rows.take(positions), withheld)
 
 
@@ -75,10 +89,14 @@ def merge_within(pieces: Iterable[Arrays], most_rows: float) -> Block | None:
 
 def merge(pieces: Sequence[Arrays]) -> Block:
     """One block with the rows of one or more pieces. Some of its codes may go unused."""
-    count = len(pieces[0]) // 2
+    count, rows = len(pieces[0]) // 2, sum(max(map(len, piece)) for piece in pieces)
     columns, fingerprints = [], []
     for column in range(count):
         known = [piece[count + column] for piece in pieces]
+        if not len(known[0]):
+            columns.append(np.zeros(rows, np.uint8))
+            fingerprints.append(np.zeros(1, np.uint64))
+            continue
         new_codes, merged = densify(np.concatenate(known))
         renamings = np.split(new_codes, np.cumsum([len(part) for part in known[:-1]], dtype=int))
         parts = [
@@ -87,8 +105,4 @@ def merge(pieces: Sequence[Arrays]) -> Block:
         ]
         columns.append(np.concatenate(parts))
         fingerprints.append(merged)
-    constant = np.zeros(max(map(len, columns)), np.uint8), np.zeros(1, np.uint64)
-    for column in range(count):
-        if len(columns[column]) == 0:
-            columns[column], fingerprints[column] = constant
     return Block.from_arrays([*columns, *fingerprints])

@@ -1,5 +1,7 @@
 """Views between Arrow arrays and numpy. Arrow's own conversions import pandas, which is slow."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,32 @@ def validity(array: pa.Array) -> Mask:
     """True where the cell is not NULL."""
     if array.null_count in (0, len(array)):
         return np.full(len(array), array.null_count == 0)
-    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+    return _bits(array, 0)
+
+
+def as_mask(array: pa.Array) -> Mask:
+    """A boolean array without NULLs."""
+    return _bits(array, 1) if len(array) else np.empty(0, np.bool_)
+
+
+def _bits(array: pa.Array, buffer: int) -> Mask:
+    bits = np.unpackbits(np.frombuffer(array.buffers()[buffer], np.uint8), bitorder="little")
     return bits[array.offset : array.offset + len(array)].view(np.bool_)
+
+
+def mask_array(mask: Mask) -> pa.Array:
+    """The inverse of `as_mask`."""
+    return pa.Array.from_buffers(pa.bool_(), len(mask), [None, _packed(mask)])
+
+
+def _packed(mask: Mask) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(mask, bitorder="little"))
+
+
+def take(array: pa.Array, positions: Ints, valid: Mask | None = None) -> pa.Array:
+    """The cells at the positions, but NULL where `valid` is False."""
+    buffers = [None if valid is None else _packed(valid), pa.py_buffer(positions.astype(np.int64))]
+    return array.take(pa.Array.from_buffers(pa.int64(), len(positions), buffers))
 
 
 def text_parts(texts: pa.Array) -> tuple[Ints, NDArray[np.uint8]]:
@@ -38,3 +64,15 @@ def texts_from(offsets: Ints, data: NDArray[np.uint8]) -> pa.Array:
     """The inverse of `text_parts`."""
     buffers = [None, pa.py_buffer(offsets.astype(np.int64)), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
+def texts_of(texts: Sequence[bytes]) -> pa.Array:
+    offsets = np.cumsum([0, *map(len, texts)])
+    return texts_from(offsets, np.frombuffer(b"".join(texts), np.uint8))
+
+
+def as_bytes(texts: pa.Array) -> list[bytes]:
+    """The inverse of `texts_of`."""
+    offsets, data = text_parts(texts)
+    joined = data.tobytes()
+    return [joined[start:end] for start, end in pairwise(offsets.tolist())]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sdp_spark.kernels.buffers import text_parts, texts_from
+from sdp_spark.kernels.buffers import take, text_parts, texts_from
 from sdp_spark.kernels.encoding import Encoded
 from sdp_spark.kernels.grouping import Ints, Words, leaders
 from sdp_spark.kernels.wire import Bytes
@@ -24,19 +24,17 @@ class Dictionary(NamedTuple):
     @staticmethod
     def of(column: Encoded, fingerprints: Words) -> "Dictionary":
         rows = np.bincount(column.codes, minlength=column.width).astype(np.int32)
-        if column.nulls:
-            rows[-1] *= -1
+        rows[len(column.values) :] *= -1
         if isinstance(column.values, np.ndarray):
             return Dictionary(fingerprints, rows, np.empty(0, np.int64), np.empty(0, np.uint8))
         offsets, data = text_parts(column.values)
-        if column.nulls:
-            offsets = np.append(offsets, offsets[-1])
+        offsets = np.pad(offsets, (0, column.null_codes), mode="edge")
         return Dictionary(fingerprints, rows, offsets, data)
 
     def take(self, entries: Ints) -> "Dictionary":
         offsets, data = self.offsets, self.data
         if len(offsets):
-            offsets, data = text_parts(texts_from(offsets, data).take(entries))
+            offsets, data = text_parts(take(texts_from(offsets, data), entries))
         return Dictionary(self.fingerprints.take(entries), self.rows.take(entries), offsets, data)
 
 
@@ -47,16 +45,36 @@ class ValueCount(NamedTuple):
     one_to_one: bool
     """Whether every fingerprint stands for one value. If not, the counts mean nothing."""
 
+    def plus(self, other: "ValueCount") -> "ValueCount":
+        """For two parts of a column that share no fingerprint."""
+        return ValueCount(
+            self.distinct + other.distinct,
+            max(self.heaviest, other.heaviest),
+            self.one_to_one and other.one_to_one,
+        )
 
-def count_values(dictionaries: Sequence[Dictionary]) -> ValueCount:
-    """Merge dictionaries of one column, comparing the values behind equal fingerprints."""
-    leader = leaders(np.concatenate([part.fingerprints for part in dictionaries]).view(np.int64))
-    rows = np.concatenate([part.rows for part in dictionaries])
-    followers = np.flatnonzero(leader != np.arange(len(leader)))
-    their_leaders = leader.take(followers)
-    one_to_one = np.array_equal(rows.take(followers) < 0, rows.take(their_leaders) < 0)
-    if len(dictionaries[0].offsets):
-        texts = pa.concat_arrays([texts_from(part.offsets, part.data) for part in dictionaries])
-        one_to_one &= texts.take(followers).equals(texts.take(their_leaders))
-    heaviest = int(np.bincount(leader, weights=np.abs(rows)).max())
-    return ValueCount(len(leader) - len(followers), heaviest, bool(one_to_one))
+
+class MergedDictionary:
+    """Dictionaries of one column, with the entries of one fingerprint under one leader."""
+
+    def __init__(self, parts: Sequence[Dictionary]) -> None:
+        self._leader = leaders(np.concatenate([part.fingerprints for part in parts]).view(np.int64))
+        self._leads = self._leader == np.arange(len(self._leader))
+        self._rows = np.concatenate([part.rows for part in parts])
+        texts = [texts_from(part.offsets, part.data) for part in parts if len(part.offsets)]
+        self._texts = pa.concat_arrays(texts) if texts else None
+        self.has_nulls = bool((self._rows < 0).any())
+
+    def count(self) -> ValueCount:
+        """Compares the values behind equal fingerprints."""
+        rows, followers = self._rows, np.flatnonzero(~self._leads)
+        their_leaders = self._leader.take(followers)
+        one_to_one = np.array_equal(rows.take(followers) < 0, rows.take(their_leaders) < 0)
+        if self._texts is not None:
+            one_to_one &= take(self._texts, followers).equals(take(self._texts, their_leaders))
+        heaviest = int(np.bincount(self._leader, weights=np.abs(rows)).max())
+        return ValueCount(len(rows) - len(followers), heaviest, bool(one_to_one))
+
+    def values(self, most: int) -> pa.Array:
+        """Distinct values of a column of texts."""
+        return take(self._texts, np.flatnonzero(self._leads & (self._rows > 0))[:most])

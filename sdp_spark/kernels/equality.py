@@ -81,9 +81,12 @@ def as_texts(array: pa.Array) -> pa.Array:
     return pc.if_else(array.is_valid(), texts, pa.scalar(None, pa.large_binary()))
 
 
+def is_string(kind: pa.DataType) -> bool:
+    return str(plain_type(kind)) in ("string", "large_string", "string_view")
+
+
 def _is_text(kind: pa.DataType) -> bool:
-    names = ("string", "binary", "large_string", "large_binary", "string_view", "binary_view")
-    return str(kind) in names
+    return is_string(kind) or str(kind) in ("binary", "large_binary", "binary_view")
 
 
 def _fixed_size(data: NDArray[np.uint8], rows: int, size: int) -> pa.Array:

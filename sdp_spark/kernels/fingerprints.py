@@ -1,7 +1,7 @@
 """64-bit stand-ins for values, on which all executors agree without talking.
 
 A value that fits a word is its own fingerprint; longer values and NULL are hashed. Nothing trusts
-these hashes: `dictionaries.count_values` proves them one-to-one on each column first.
+these hashes: `dictionaries.MergedDictionary` proves them one-to-one on each column first.
 """
 
 from collections.abc import Callable
@@ -18,17 +18,22 @@ from sdp_spark.kernels.grouping import Ints, Words, odd_multiplier
 TextHash: TypeAlias = Callable[[pa.Array, int], Words]
 
 _BYTES_AT_A_TIME = 1 << 20
+_NULLS_BITS = 20
+"""A block has at most 2**20 rows."""
 
 
 def null_fingerprint(seed: int) -> int:
     return odd_multiplier(1000 + seed)
 
 
-def fingerprints(column: Encoded, seed: int, text_hash: TextHash) -> Words:
-    """The fingerprint of each code."""
+def fingerprints(column: Encoded, seed: int, text_hash: TextHash, block: int = 0) -> Words:
+    """The fingerprint of each code. Where NULLs are distinct, `block` is unique to the block."""
     values = column.values
     words = values if isinstance(values, np.ndarray) else text_hash(values, seed)
-    return np.append(words, np.uint64(null_fingerprint(seed))) if column.nulls else words
+    if not column.null_codes:
+        return words
+    nulls = np.arange(column.null_codes, dtype=np.uint64) + np.uint64(block << _NULLS_BITS)
+    return np.concatenate([words, nulls + np.uint64(null_fingerprint(seed))])
 
 
 def scramble(words: Words, seed: int) -> Words:

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 Arrays: TypeAlias = Sequence[NDArray[Any]]
 Bytes: TypeAlias = NDArray[np.uint8]
 
-_TYPES = ("<u1", "<u2", "<i4", "<i8", "<u8")
+_TYPES = [np.dtype(name) for name in ("<u1", "<u2", "<i4", "<i8", "<u8")]
+_NUMBER_OF_TYPE = {kind: number for number, kind in enumerate(_TYPES)}
 
 
-def pack(arrays: Arrays) -> Bytes:
+def pack(arrays: Arrays) -> bytes:
     """A count, each array's type and length, then the arrays, each padded to whole words."""
-    types = [np.dtype(name) for name in _TYPES]
-    header = [len(arrays)] + [n for a in arrays for n in (types.index(a.dtype), len(a))]
-    padding = np.zeros(8, np.uint8)
-    parts = [np.array(header, "<i8").view(np.uint8)]
+    header = [len(arrays)] + [n for a in arrays for n in (_NUMBER_OF_TYPE[a.dtype], len(a))]
+    parts: list[Any] = [np.array(header, "<i8")]
     for array in arrays:
-        parts += [np.ascontiguousarray(array).view(np.uint8), padding[: -array.nbytes % 8]]
-    return np.concatenate(parts)
+        if len(array):
+            parts += [np.ascontiguousarray(array), bytes(-array.nbytes % 8)]
+    return b"".join(parts)
 
 
 def unpack(data: Bytes) -> Arrays:
@@ -29,9 +29,8 @@ def unpack(data: Bytes) -> Arrays:
     at = 8 + 16 * count
     arrays = []
     for kind, length in data[8:at].view("<i8").reshape(count, 2).tolist():
-        size = length * np.dtype(_TYPES[kind]).itemsize
-        arrays.append(data[at : at + size].view(_TYPES[kind]))
-        at += size + -size % 8
+        arrays.append(np.frombuffer(data.data, _TYPES[kind], length, at))
+        at += -(-arrays[-1].nbytes // 8) * 8
     return arrays
 
 

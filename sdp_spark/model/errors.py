@@ -11,3 +11,12 @@ class InputError(SdpError, ValueError):
 
 class EngineError(SdpError, RuntimeError):
     """The engine failed, or the source changed during the run."""
+
+
+class SourceChanged(EngineError):
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "The source changed during the run, or gives other rows each time it is read. "
+            "Use --scratch (scratch= in Python), which reads it once and works on a copy."
+        )

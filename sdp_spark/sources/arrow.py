@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from sdp_spark.engines.local import encode_table
 from sdp_spark.engines.spark.session import get_session
+from sdp_spark.kernels.folding import Rules
 from sdp_spark.sources.protocol import incomparable_in
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class ArrowSource:
 
     def to_spark(self, columns: Sequence[int]) -> "DataFrame":
         """Codes are sent in place of values: Spark has no type for some of Arrow's."""
-        codes = encode_table(self.to_arrow(columns)).columns
+        codes = encode_table(self.to_arrow(columns), Rules())[0].columns
         table = pa.table({f"c{at}": column.astype("int64") for at, column in enumerate(codes)})
         schema = ", ".join(f"{name} long" for name in table.column_names)
         return get_session().createDataFrame(table.to_pandas(), schema)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from sdp_spark.kernels import fingerprints
 from sdp_spark.kernels.encoding import encode
+from sdp_spark.kernels.folding import Rules
 
 OTHER_NAN = np.array([0xFFF8000000000123], np.uint64).view(np.float64)[0]
 WIDE = [Decimal(1), Decimal(1 + 2**64), Decimal(-1), None, Decimal(1)]
@@ -51,7 +52,7 @@ def pattern(cells):
 def test_cells_share_a_code_exactly_when_they_are_equal(case):
     array, letters = CASES[case]
     for cut in range(len(array)):
-        encoded = encode(pa.chunked_array([array[cut:], array[:cut]]))
+        encoded = encode(pa.chunked_array([array[cut:], array[:cut]]), Rules())
         assert pattern(encoded.codes) == pattern(letters[cut:] + letters[:cut])
         assert encoded.width == len(set(letters))
 
@@ -59,7 +60,7 @@ def test_cells_share_a_code_exactly_when_they_are_equal(case):
 @pytest.mark.parametrize("case", CASES)
 def test_a_cells_fingerprint_does_not_depend_on_its_block(case):
     array, letters = CASES[case]
-    blocks = [encode(pa.chunked_array([array[at : at + 1]])) for at in range(len(array))]
+    blocks = [encode(pa.chunked_array([array[at : at + 1]]), Rules()) for at in range(len(array))]
     found = [fingerprints.fingerprints(block, 0, fingerprints.hash_texts)[0] for block in blocks]
     assert pattern(found) == pattern(letters)
 

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdp_spark.engines.local import encode_table
 from sdp_spark.kernels import grouping, partitions
 from sdp_spark.kernels.bitsets import members, set_of
 from sdp_spark.kernels.counting import Probe, count_to_cap
@@ -13,7 +12,7 @@ from sdp_spark.kernels.differences import sample_differences
 from sdp_spark.kernels.sampling import sample_rows
 from sdp_spark.kernels.validation import Question, answer
 from tests import oracle
-from tests.tables import as_arrow, random_rows
+from tests.tables import as_codes, random_rows
 
 
 @given(st.lists(st.integers(0, 2**64 - 1) | st.integers(0, 5), max_size=60))
@@ -37,7 +36,7 @@ def test_answers_match_brute_force(cache_bytes, monkeypatch):
     for seed in range(12):
         rng = random.Random(seed)
         rows = random_rows(rng, rng.choice([10, 100, 1500]), 6)
-        table = partitions.Partitions(encode_table(as_arrow(rows, 6)), cache_bytes)
+        table = partitions.Partitions(as_codes(rows, 6), cache_bytes)
         for lhs in range(64):
             groups, cap = oracle.groups(rows, members(lhs)), rng.randint(1, len(rows))
             found = answer(table, Question(lhs, 63 & ~lhs), cap)
@@ -52,7 +51,7 @@ def test_answers_match_brute_force(cache_bytes, monkeypatch):
 def test_sampled_difference_sets_come_from_real_pairs():
     rows = random_rows(random.Random(3), 60, 70)
     real = {set_of(c for c in range(70) if a[c] != b[c]) for a in rows for b in rows}
-    found = sample_differences(encode_table(as_arrow(rows, 70)), np.random.default_rng(0))
+    found = sample_differences(as_codes(rows, 70), np.random.default_rng(0))
     assert found
     assert found <= real
 
@@ -60,7 +59,7 @@ def test_sampled_difference_sets_come_from_real_pairs():
 def test_hashed_counts_never_exceed_the_groups_and_come_close():
     rng = random.Random(0)
     rows = [(rng.randrange(40), rng.randrange(30), rng.randrange(3)) for _ in range(20_000)]
-    table, groups = encode_table(as_arrow(rows, 3)), oracle.groups(rows, [0, 1, 2])
+    table, groups = as_codes(rows, 3), oracle.groups(rows, [0, 1, 2])
     assert 0.99 * groups <= Probe(table, len(rows)).count(0b111).at_least <= groups
     assert groups // 2 < count_to_cap(table, 0b111, groups // 2, len(rows)).at_least <= groups
     assert count_to_cap(table, 0b111, groups, len(rows)).at_least <= groups
@@ -68,6 +67,6 @@ def test_hashed_counts_never_exceed_the_groups_and_come_close():
 
 def test_a_sample_has_no_row_twice_and_finds_a_rare_value():
     rows = [(int(at == 31_337), at % 7) for at in range(50_000)]
-    sample = sample_rows(encode_table(as_arrow(rows, 2)), 100, np.random.default_rng(0)).tolist()
+    sample = sample_rows(as_codes(rows, 2), 100, np.random.default_rng(0)).tolist()
     assert len(set(sample)) == 100
     assert 31_337 in sample

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from sdp_spark.engines.local import LocalEngine, encode_table
+from sdp_spark.engines.local import LocalEngine
 from sdp_spark.kernels import counting
 from sdp_spark.kernels.bitsets import members, set_of
 from sdp_spark.kernels.validation import Answer
@@ -13,7 +13,7 @@ from sdp_spark.search.clock import Clock
 from sdp_spark.search.protocol import Statistics
 from sdp_spark.search.strategy import STRATEGIES
 from tests import oracle
-from tests.tables import as_arrow, random_options, random_rows
+from tests.tables import as_codes, random_options, random_rows
 
 PAPERS = ["fdr", "core", "ordered", "pcm", "full"]
 
@@ -31,7 +31,7 @@ class GrudgingEngine:
 
     def sample(self, rows):
         assert rows <= self.sample_limit
-        return encode_table(as_arrow(self.rng.sample(self.rows, rows), self.width))
+        return as_codes(self.rng.sample(self.rows, rows), self.width)
 
     def validate(self, questions, cap):
         return [self._answer(question, cap) for question in questions]
@@ -110,7 +110,7 @@ def test_the_local_engine_gives_the_oracles_answer(monkeypatch):
         rows = random_rows(rng, rng.choice([5, 30, 30, 200]), width)
         options = random_options(rng, width)
         shrink_limits(monkeypatch, rng)
-        engine = LocalEngine(encode_table(as_arrow(rows, width)))
+        engine = LocalEngine(as_codes(rows, width))
         expected = oracle.top_fds(rows, width, **options)
         assert run(engine, width, "auto", **options) == expected, seed
         assert run(engine, width, PAPERS[seed % len(PAPERS)], **options) == expected, seed

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame
 from pyspark.sql.types import StringType
 
-from sdp_spark.kernels.buffers import text_parts, texts_from
+from sdp_spark.kernels.buffers import take, text_parts, texts_from
 
 _END, _NULL = "\x1f", "\x1e"
 _FEWEST_COLUMNS = 3
@@ -35,17 +34,18 @@ def bundle(table: DataFrame, strings: Sequence[int]) -> DataFrame:
         return table
     names = table.columns
     others = [names[at] for at in sorted(set(range(len(names))).difference(strings))]
-    joined = F.concat_ws(_END, *(_marked(F.col(names[at])) for at in strings), F.lit(""))
-    return table.select(*others, joined.alias("bundle"))
+    marked = ", ".join(_marked(names[at]) for at in strings)
+    return table.selectExpr(*others, f"concat_ws('{_END}', {marked}, '') bundle")
 
 
-def _marked(text: Column) -> Column:
+def _marked(name: str) -> str:
     """A value that would pass for NULL garbles the bundle on purpose."""
-    return F.when(text.isNull(), _NULL).when(text == _NULL, _END).otherwise(text)
+    cases = f"WHEN {name} IS NULL THEN '{_NULL}' WHEN {name} = '{_NULL}' THEN '{_END}'"
+    return f"CASE {cases} ELSE {name} END"
 
 
 def unbundle(batch: pa.RecordBatch, strings: Sequence[int]) -> pa.RecordBatch:
-    """The columns back in their places. A string keeps its end mark, which changes no equality."""
+    """The columns back in their places."""
     if not strings:
         return batch
     *columns, bundled = batch.columns
@@ -53,8 +53,14 @@ def unbundle(batch: pa.RecordBatch, strings: Sequence[int]) -> pa.RecordBatch:
     ends = np.flatnonzero(data == ord(_END))
     if len(ends) != len(batch) * len(strings):
         raise Garbled
-    texts = texts_from(np.append(0, ends + 1), data)
+    # Even cells are the strings, and odd ones the marks between them.
+    offsets = np.zeros(2 * len(ends) + 1, np.int64)
+    offsets[1::2], offsets[2::2] = ends, ends + 1
+    texts = texts_from(offsets, data).view(pa.large_string())
+    is_null = (ends - offsets[:-1:2] == 1) & (data.take(ends - 1) == ord(_NULL))
     for turn, position in enumerate(strings):
-        column = texts.take(np.arange(turn, len(texts), len(strings)))
-        columns.insert(position, column.cast(pa.binary()))
+        nulls = is_null[turn :: len(strings)]
+        cells = np.arange(2 * turn, len(texts), 2 * len(strings))
+        column = take(texts, cells, ~nulls if nulls.any() else None)
+        columns.insert(position, column.cast(pa.string()))
     return pa.record_batch(columns, names=[f"c{at}" for at in range(len(columns))])

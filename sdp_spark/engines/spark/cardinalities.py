@@ -1,33 +1,45 @@
 """Each column's exact number of values, with the proof that its fingerprints are one-to-one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 
-from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.parcels import Parcel
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.blocks import positions_by_bucket
-from sdp_spark.kernels.dictionaries import Dictionary, ValueCount, count_values
+from sdp_spark.kernels.dictionaries import Dictionary, MergedDictionary, ValueCount
 from sdp_spark.kernels.fingerprints import scramble
+from sdp_spark.kernels.spellings import MOST_VALUES, Spelling, SpellingFinder
 from sdp_spark.kernels.wire import from_message, to_message
+from sdp_spark.model.errors import SourceChanged
+
+_BUCKETS_TO_PROOFREAD = 4
 
 
-def count_columns(scan: Scan, sizing: Sizing) -> list[ValueCount]:
-    """Shuffle the blocks' dictionaries by fingerprint. Buckets share no value, so counts add up."""
+def count_columns(scan: Scan, sizing: Sizing) -> tuple[list[ValueCount], list[Spelling]]:
+    """Shuffle the blocks' dictionaries by fingerprint. Buckets share no value, so counts add up.
+
+    A bucket's key is its number times the columns, plus its column.
+    """
     buckets = [size // sizing.dictionary_bytes + 1 for size in scan.dictionary_bytes]
-    pieces = parcels.transform(scan.dictionaries, partial(_split_task, buckets))
-    partitions = scan.partitions_for(sum(buckets) - len(buckets) + 1)
-    counted = parcels.transform(parcels.exchange(pieces, partitions), _count_task)
-    totals = [ValueCount(0, 0, True)] * len(buckets)
-    for key, distinct, heaviest, one_to_one in map(to_message, parcels.collect(counted)):
-        total = totals[key % len(buckets)]
-        totals[key % len(buckets)] = ValueCount(
-            total.distinct + distinct,
-            max(total.heaviest, heaviest),
-            total.one_to_one and one_to_one,
-        )
-    return totals
+    columns = len(buckets)
+    counted = seals.shuffle(
+        scan.dictionaries,
+        scan.digest,
+        partial(_split_task, buckets),
+        [range(column, count * columns, columns) for column, count in enumerate(buckets)],
+        scan.partitions_for(sum(buckets) - columns + 1),
+        partial(_count_task, columns, scan.strings),
+    )
+    totals, spellings = [ValueCount(0, 0, True)] * columns, []
+    for counts, found in map(to_message, parcels.collect(counted)):
+        spellings += [Spelling(key % columns, *rest) for key, *rest in found]
+        for key, *count in counts:
+            totals[key % columns] = totals[key % columns].plus(ValueCount(*count))
+    if scan.rows and not totals[0].distinct:  # no task ran, so none could notice
+        raise SourceChanged
+    return totals, spellings
 
 
 def _split_task(buckets: Sequence[int], dictionaries: Iterable[Parcel]) -> Iterator[Parcel]:
@@ -41,6 +53,11 @@ def _split_task(buckets: Sequence[int], dictionaries: Iterable[Parcel]) -> Itera
             yield bucket * len(buckets) + column, dictionary.take(entries)
 
 
-def _count_task(pieces: Iterable[Parcel]) -> Iterator[Parcel]:
-    for key, run in parcels.by_key(pieces):
-        yield key, from_message([key, *count_values([Dictionary(*arrays) for arrays in run])])
+def _count_task(columns: int, strings: Collection[int], buckets: seals.Buckets) -> Iterator[Parcel]:
+    counts, finder = [], SpellingFinder()
+    for key, pieces in buckets:
+        merged = MergedDictionary([Dictionary(*arrays) for arrays in pieces])
+        counts.append([key, *merged.count()])
+        if key % columns in strings and key // columns < _BUCKETS_TO_PROOFREAD:
+            finder.add(key, merged.values(MOST_VALUES), merged.has_nulls)
+    yield 0, from_message([counts, finder.finish()])

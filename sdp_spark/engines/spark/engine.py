@@ -1,6 +1,6 @@
 """The engine that leaves the table on the executors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from pyspark import StorageLevel
@@ -8,17 +8,20 @@ from pyspark.sql import DataFrame
 
 from sdp_spark.engines.spark import few_groups
 from sdp_spark.engines.spark.cardinalities import count_columns
+from sdp_spark.engines.spark.feed import Feed
 from sdp_spark.engines.spark.findings import Findings
 from sdp_spark.engines.spark.near_keys import Layouts
 from sdp_spark.engines.spark.routes import Plan, Planner, Route
 from sdp_spark.engines.spark.sampling import draw_sample
-from sdp_spark.engines.spark.scan import Scan, encode_rows, summarise
+from sdp_spark.engines.spark.scan import Encoder, Scan, summarise
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.codes import Codes
 from sdp_spark.kernels.dictionaries import ValueCount
 from sdp_spark.kernels.fingerprints import TextHash, hash_texts
+from sdp_spark.kernels.folding import Rules
+from sdp_spark.kernels.spellings import Spelling
 from sdp_spark.kernels.validation import Answer, Question
-from sdp_spark.model.errors import EngineError
+from sdp_spark.model.errors import EngineError, SourceChanged
 from sdp_spark.search.protocol import Statistics
 
 _SEEDS = 5
@@ -33,23 +36,28 @@ class SparkEngine:
 
     def __init__(
         self,
-        table: DataFrame,
+        feed: Feed,
+        rules: Rules,
         driver_rows: int | None = None,
         sizing: Sizing | None = None,
         text_hash: TextHash = hash_texts,
     ) -> None:
-        self._table = table
-        self._columns = len(table.columns)
+        self._feed = feed
+        self._rules = rules
+        self._columns = feed.columns
         self._sizing = sizing or Sizing()
         self._most_bucket_rows = self._sizing.most_bucket_rows(self._columns)
         self._text_hash = text_hash
         self._cached: list[DataFrame] = []
+        self.spellings: Sequence[Spelling] = ()
+        self.notes: Mapping[str, int] = {}
         default_rows = min(_DEFAULT_DRIVER_CELLS // self._columns, _MOST_DEFAULT_DRIVER_ROWS)
         self.sample_limit = default_rows if driver_rows is None else driver_rows
 
     def statistics(self) -> Statistics:
         self._scan, counts = self._scan_with_proved_fingerprints()
         scan, distinct = self._scan, [count.distinct for count in counts]
+        self.notes = scan.notes
         self._layouts = Layouts(scan, self._most_bucket_rows, self._keep)
         self._planner = Planner(
             scan.rows,
@@ -97,7 +105,7 @@ class SparkEngine:
         for seed in range(_SEEDS):
             scan = self._scan_source(seed, may_bundle=True) or self._scan_source(seed, False)
             assert scan is not None  # only a bundle can be garbled
-            counts = count_columns(scan, self._sizing)
+            counts, self.spellings = count_columns(scan, self._sizing)
             if all(count.one_to_one for count in counts):
                 return scan, counts
         column = [count.one_to_one for count in counts].index(False)
@@ -108,8 +116,16 @@ class SparkEngine:
 
     def _scan_source(self, seed: int, may_bundle: bool) -> Scan | None:
         self.close()
-        encoded = encode_rows(self._table, self._sizing, seed, self._text_hash, may_bundle)
-        return summarise(self._keep(encoded), self._columns, self._sizing)
+        encoder = Encoder(self._rules, self._sizing, self._text_hash, seed, may_bundle)
+        scan = summarise(self._keep(encoder.encode(self._feed)), self._columns, self._sizing)
+        if scan and not self._feed.is_atomic:
+            again = summarise(encoder.encode(self._feed), self._columns, self._sizing)
+            if again is None or again.digest != scan.digest:
+                raise SourceChanged(
+                    "The source changed while its partitions were read, each in a transaction of "
+                    "its own. Read it in one partition, or profile a table that nobody writes to."
+                )
+        return scan
 
     def _keep(self, frame: DataFrame) -> DataFrame:
         """On disk, where the operating system still caches it. On the heap, it would evict the

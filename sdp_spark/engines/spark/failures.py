@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdp_spark.model.errors import EngineError, InputError, SdpError
+from sdp_spark.model.errors import EngineError, InputError, SdpError, SourceChanged
 
-_OUR_ERROR = re.compile(r"\bInputError: (.+)")
+_OUR_ERROR = re.compile(r"\b(InputError|SourceChanged): (.+)")
 _UNREADABLE = re.compile(
     r"\[(?:PATH_NOT_FOUND|UNABLE_TO_INFER_SCHEMA|PARQUET_TYPE_ILLEGAL|CANNOT_READ_FILE_FOOTER"
     r"|FAILED_READ_FILE\.CANNOT_READ_FILE_FOOTER)\] (.+?)(?: SQLSTATE.*)?$",
@@ -28,7 +28,8 @@ def spark_failures() -> Iterator[None]:
 
 def _translate(text: str) -> SdpError:
     if raised_on_an_executor := _OUR_ERROR.search(text):
-        return InputError(raised_on_an_executor[1])
+        kind, message = raised_on_an_executor.groups()
+        return InputError(message) if kind == "InputError" else SourceChanged(message)
     if unreadable := _UNREADABLE.search(text):
         return InputError(f"Spark cannot read the source. {unreadable[1]}")
     causes = _CAUSE.findall(text) or text.strip().splitlines()[:1] or ["no message"]

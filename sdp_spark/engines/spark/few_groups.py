@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.findings import CACHE_BYTES, Findings
 from sdp_spark.engines.spark.parcels import Parcel
-from sdp_spark.engines.spark.routes import Route, bucket_key, route_of
+from sdp_spark.engines.spark.routes import Route, bucket_key, bucket_keys, route_of
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.kernels.blocks import Block, merge_within
 from sdp_spark.kernels.counting import count_to_cap
@@ -25,10 +25,14 @@ _FINDINGS = -1
 
 
 def validate(scan: Scan, routes: Sequence[Route], cap: int, most_bucket_rows: int) -> Findings:
-    witnesses = parcels.transform(scan.blocks, partial(_reduce_task, routes, cap))
-    partitions = scan.partitions_for(sum(route.buckets for route in routes))
-    merge_task = partial(_merge_task, routes, cap, most_bucket_rows)
-    merged = parcels.transform(parcels.exchange(witnesses, partitions), merge_task)
+    merged = seals.shuffle(
+        scan.blocks,
+        scan.digest,
+        partial(_reduce_task, routes, cap),
+        [range(_FINDINGS, _FINDINGS + 1), *bucket_keys(dict(enumerate(routes)))],
+        scan.partitions_for(sum(route.buckets for route in routes)),
+        partial(_merge_task, routes, cap, most_bucket_rows),
+    )
     return Findings().absorb(parcels.collect(merged))
 
 
@@ -63,10 +67,10 @@ def _witnesses(
 
 
 def _merge_task(
-    routes: Sequence[Route], cap: int, most_rows: int, witnesses: Iterable[Parcel]
+    routes: Sequence[Route], cap: int, most_rows: int, witnesses: seals.Buckets
 ) -> Iterator[Parcel]:
     findings = Findings()
-    for key, run in parcels.by_key(witnesses):
+    for key, run in witnesses:
         if key == _FINDINGS:
             findings.absorb(run)
             continue

@@ -9,6 +9,7 @@ from sdp_spark.kernels.codes import Codes
 from sdp_spark.kernels.partitions import Partitions
 from sdp_spark.kernels.validation import Answer, Question, answer_all
 from sdp_spark.kernels.wire import Arrays, from_message, to_message
+from sdp_spark.model.errors import SourceChanged
 
 CACHE_BYTES = 64 << 20
 _DIFFERENCES_KEPT = 24
@@ -68,6 +69,8 @@ class Findings:
         return {at: question for at, question in questions.items() if self._groups(at) <= cap}
 
     def answer(self, position: int) -> Answer:
+        if position not in self._findings:  # no task got any rows, so none could notice
+            raise SourceChanged
         return Answer(self._groups(position), self._findings[position].best_differences())
 
     def to_arrays(self) -> Arrays:

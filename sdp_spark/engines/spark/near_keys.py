@@ -11,10 +11,10 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.findings import CACHE_BYTES, Findings
 from sdp_spark.engines.spark.parcels import Parcel
-from sdp_spark.engines.spark.routes import Route, bucket_key, route_of
+from sdp_spark.engines.spark.routes import Route, bucket_key, bucket_keys, route_of
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.kernels.bitsets import ColumnSet
 from sdp_spark.kernels.blocks import Block, merge_within
@@ -54,10 +54,14 @@ class Layouts:
         numbered = {
             n: route._replace(questions={}) for n, route in zip(numbers, routes, strict=True)
         }
-        pieces = parcels.transform(self._scan.blocks, partial(_split_task, numbered))
-        partitions = self._scan.partitions_for(sum(route.buckets for route in routes))
-        merge_task = partial(_merge_task, numbered, self._most_bucket_rows)
-        buckets = parcels.transform(parcels.exchange(pieces, partitions), merge_task)
+        buckets = seals.shuffle(
+            self._scan.blocks,
+            self._scan.digest,
+            partial(_split_task, numbered),
+            bucket_keys(numbered),
+            self._scan.partitions_for(sum(route.buckets for route in routes)),
+            partial(_merge_task, numbered, self._most_bucket_rows),
+        )
         self._frames.append((numbers, self._keep(buckets)))
         self._numbers.update({route.pivot: number for number, route in numbered.items()})
 
@@ -78,13 +82,13 @@ def _split_task(routes: Mapping[int, Route], blocks: Iterable[Parcel]) -> Iterat
 
 
 def _merge_task(
-    routes: Mapping[int, Route], most_rows: int, pieces: Iterable[Parcel]
+    routes: Mapping[int, Route], most_rows: int, pieces: seals.Buckets
 ) -> Iterator[Parcel]:
     """A bucket is keyed by its layout. It holds [rows alone, *widths] and then the columns.
 
     An empty parcel stands for a bucket that overflowed.
     """
-    for key, run in parcels.by_key(pieces):
+    for key, run in pieces:
         number = route_of(key)
         if (block := merge_within(run, most_rows)) is None:
             yield number, []

@@ -20,14 +20,16 @@ from sdp_spark.kernels.buffers import cells, text_parts, texts_from
 from sdp_spark.kernels.wire import Arrays, Bytes, pack, unpack
 
 Parcel: TypeAlias = tuple[int, Arrays]
+Task: TypeAlias = Callable[[Iterable[Parcel]], Iterable[Parcel]]
 
 _SCHEMA = "key long, turn long, remaining long, data binary"
 _ROW_BYTES = 4096
 _BATCH_ROWS = 2048
+_LOAD_BYTES = 1 << 20
 
 # Executors may not have this package, so its code travels with each request.
-for _package in ("sdp_spark.kernels", "sdp_spark.engines.spark"):
-    cloudpickle.register_pickle_by_value(importlib.import_module(_package))
+for _module in ("model.errors", "kernels", "engines.spark"):
+    cloudpickle.register_pickle_by_value(importlib.import_module(f"sdp_spark.{_module}"))
 
 
 def make(
@@ -37,9 +39,7 @@ def make(
     return rows.mapInArrow(lambda batches: _to_rows(task(batches)), _SCHEMA)
 
 
-def transform(
-    parcels: DataFrame, task: Callable[[Iterable[Parcel]], Iterable[Parcel]]
-) -> DataFrame:
+def transform(parcels: DataFrame, task: Task) -> DataFrame:
     return make(parcels, lambda batches: task(_from_rows(batches)))
 
 
@@ -76,17 +76,36 @@ def collect(parcels: DataFrame) -> list[Arrays]:
 def _to_rows(parcels: Iterable[Parcel]) -> Iterator[pa.RecordBatch]:
     """`turn` numbers a task's rows, and `remaining` counts down the rows of one parcel."""
     turn = 0
+    for keys, packed in _loads(parcels):
+        sizes = np.array(list(map(len, packed)), np.int64)
+        counts = -(-sizes // _ROW_BYTES)
+        rows = np.arange(counts.sum(), dtype=np.int64)
+        remaining = np.repeat(np.cumsum(counts), counts) - 1 - rows
+        starts = np.repeat(np.cumsum(sizes) - sizes + (counts - 1) * _ROW_BYTES, counts)
+        offsets = np.append(starts - remaining * _ROW_BYTES, sizes.sum())
+        data = np.frombuffer(b"".join(packed), np.uint8)
+        numbers = [np.repeat(np.array(keys, np.int64), counts), turn + rows, remaining]
+        for first in range(0, len(rows), _BATCH_ROWS):
+            part = offsets[first : first + _BATCH_ROWS + 1]
+            payload = texts_from(part - part[0], data[part[0] : part[-1]]).cast(pa.binary())
+            columns = [column[first : first + _BATCH_ROWS] for column in numbers]
+            yield pa.record_batch([*columns, payload], names=["key", "turn", "remaining", "data"])
+        turn += len(rows)
+
+
+def _loads(parcels: Iterable[Parcel]) -> Iterator[tuple[list[int], list[bytes]]]:
+    """Small parcels travel together, since each Arrow batch costs the JVM a millisecond."""
+    keys, packed, size = list[int](), list[bytes](), 0
     for key, arrays in parcels:
         data = pack(arrays)
-        count = -(-len(data) // _ROW_BYTES)
-        for first in range(0, count, _BATCH_ROWS):
-            rows = np.arange(first, min(first + _BATCH_ROWS, count), dtype=np.int64)
-            part = data[first * _ROW_BYTES : (first + _BATCH_ROWS) * _ROW_BYTES]
-            offsets = np.append((rows - first) * _ROW_BYTES, len(part))
-            payload = texts_from(offsets, part).cast(pa.binary())
-            columns = [np.full_like(rows, key), turn + rows, count - 1 - rows, payload]
-            yield pa.record_batch(columns, names=["key", "turn", "remaining", "data"])
-        turn += count
+        if keys and size + len(data) > _LOAD_BYTES:
+            yield keys, packed
+            keys, packed, size = [], [], 0
+        keys.append(key)
+        packed.append(data)
+        size += len(data)
+    if keys:
+        yield keys, packed
 
 
 def _from_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:

@@ -34,6 +34,10 @@ def bucket_key(route: int, bucket: int) -> int:
     return route << _BUCKET_BITS | bucket
 
 
+def bucket_keys(routes: Mapping[int, Route]) -> list[range]:
+    return [range(bucket_key(n, 0), bucket_key(n, route.buckets)) for n, route in routes.items()]
+
+
 def route_of(key: int) -> int:
     return key >> _BUCKET_BITS
 

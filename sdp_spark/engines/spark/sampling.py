@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.parcels import Parcel
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.kernels.blocks import Block, merge
@@ -14,11 +14,15 @@ from sdp_spark.kernels.sampling import sample_rows
 
 
 def draw_sample(scan: Scan, rows: int) -> Codes:
-    pieces = parcels.collect(parcels.transform(scan.blocks, partial(_draw_task, rows, scan.rows)))
+    task = seals.resealing(partial(_draw_task, rows, scan.rows), [range(1)])
+    seen = seals.Unsealing()
+    drawn = parcels.collect(parcels.transform(scan.blocks, task))
+    pieces = [arrays for arrays in drawn if not seen.takes(arrays)]
+    seen.verify(scan.digest)
     if not pieces:
         return Codes(0, [], [])
     sample = merge(pieces).codes
-    del pieces
+    del drawn, pieces
     return sample.take(sample_rows(sample, sample.rows, np.random.default_rng(0)))
 
 

@@ -9,12 +9,18 @@ import pytest
 import sdp_spark
 from sdp_spark.engines.spark import parcels
 from sdp_spark.engines.spark.engine import SparkEngine
+from sdp_spark.engines.spark.feed import Feed
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.bitsets import members
 from sdp_spark.kernels.fingerprints import hash_texts, null_fingerprint
+from sdp_spark.kernels.folding import Rules
 from sdp_spark.kernels.validation import Question
 from tests import oracle
 from tests.tables import as_dataframe, random_rows
+
+
+def engine_for(table, *sizes, **options):
+    return SparkEngine(Feed(table, len(table.columns)), Rules(), 0, *sizes, **options)
 
 
 def sizing(block_rows, bucket_rows):
@@ -41,7 +47,7 @@ def assert_answers_every_question(engine, rows, width, cap, expected_groups=0):
 def test_counts_and_verdicts_match_brute_force(spark, seed, partitions, block_rows, bucket_rows):
     rows = sorted(random_rows(random.Random(seed), 400, 6), key=str)  # sorted: blocks differ
     table = as_dataframe(spark, rows, 6, partitions)
-    with closing(SparkEngine(table, 0, sizing(block_rows, bucket_rows))) as engine:
+    with closing(engine_for(table, sizing(block_rows, bucket_rows))) as engine:
         statistics = engine.statistics()
         assert statistics.rows == len(rows)
         assert statistics.distinct == [oracle.groups(rows, [column]) for column in range(6)]
@@ -51,14 +57,14 @@ def test_counts_and_verdicts_match_brute_force(spark, seed, partitions, block_ro
 
 def test_a_violation_that_no_block_shows_is_found(spark):
     rows = [(at % 3, at % 3 if at < 40 else 9) for at in range(80)]
-    with closing(SparkEngine(as_dataframe(spark, rows, 2, 2), 0)) as engine:
+    with closing(engine_for(as_dataframe(spark, rows, 2, 2))) as engine:
         engine.statistics()
         assert engine.validate([Question(0b01, 0b10)], 80) == [(3, [0b10])]
 
 
 def test_a_lone_near_key_sends_only_its_own_columns(spark):
     rows = [(at % 300, at % 300 % 7, at // 300, 5) for at in range(600)]
-    with closing(SparkEngine(as_dataframe(spark, rows, 4, 2), 0, sizing(100, 50))) as engine:
+    with closing(engine_for(as_dataframe(spark, rows, 4, 2), sizing(100, 50))) as engine:
         engine.statistics()
         assert engine.validate([Question(0b0001, 0b0110)], 600) == [(300, [0b1100])]
         assert not engine._layouts.pivots
@@ -68,7 +74,7 @@ def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
     """The first five columns are NULL in the same rows, which their own counts do not show."""
     rng = random.Random(0)
     rows = [(*rng.choices(range(9), k=5), at % 2) for at in range(400)] + [(None,) * 6] * 200
-    with closing(SparkEngine(as_dataframe(spark, rows, 6, 2), 0, sizing(100, 20))) as engine:
+    with closing(engine_for(as_dataframe(spark, rows, 6, 2), sizing(100, 20))) as engine:
         engine.statistics()
         assert_answers_every_question(engine, rows, 6, len(rows))
         assert engine._planner.skewed
@@ -77,14 +83,14 @@ def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
 def test_a_wrong_guess_of_the_groups_changes_no_answer(spark):
     rng = random.Random(0)
     rows = [tuple(rng.choices(range(30), k=3)) for _ in range(600)]
-    with closing(SparkEngine(as_dataframe(spark, rows, 3, 2), 0, sizing(300, 20))) as engine:
+    with closing(engine_for(as_dataframe(spark, rows, 3, 2), sizing(300, 20))) as engine:
         engine.statistics()
         assert_answers_every_question(engine, rows, 3, len(rows), expected_groups=1)
 
 
 def test_a_sample_never_has_more_rows_than_were_asked_for(spark):
     rows = [(at, at % 5) for at in range(500)]
-    with closing(SparkEngine(as_dataframe(spark, rows, 2, 7), 0, sizing(30, 30))) as engine:
+    with closing(engine_for(as_dataframe(spark, rows, 2, 7), sizing(30, 30))) as engine:
         engine.statistics()
         assert engine.sample(3).rows <= 3
         assert 93 <= len(set(engine.sample(100).columns[0])) <= 100
@@ -97,21 +103,21 @@ def test_a_weak_fingerprint_is_noticed_and_replaced(spark, partitions):
 
     rows = [(at % 10, at % 20) for at in range(40)]
     table = as_dataframe(spark, rows, 2, partitions)
-    with closing(SparkEngine(table, 0, text_hash=weak_at_first)) as engine:
+    with closing(engine_for(table, text_hash=weak_at_first)) as engine:
         assert engine.statistics().distinct == [10, 20]
         assert_answers_every_question(engine, rows, 2, 40)
 
 
 def test_a_fingerprint_that_is_always_weak_gives_an_error_and_no_answer(spark):
     table = as_dataframe(spark, [(1, 1), (1, 2)], 2, 1)
-    engine = SparkEngine(table, 0, text_hash=lambda texts, seed: np.zeros(len(texts), np.uint64))
+    engine = engine_for(table, text_hash=lambda texts, seed: np.zeros(len(texts), np.uint64))
     with closing(engine), pytest.raises(sdp_spark.EngineError, match="shared a fingerprint"):
         engine.statistics()
 
 
 def test_a_number_that_equals_the_fingerprint_of_null_is_not_null(spark):
     twin = int(np.uint64(null_fingerprint(0)).astype(np.int64))
-    with closing(SparkEngine(as_dataframe(spark, [(twin, 1), (None, 2)], 2, 2), 0)) as engine:
+    with closing(engine_for(as_dataframe(spark, [(twin, 1), (None, 2)], 2, 2))) as engine:
         assert engine.statistics().distinct == [2, 2]
 
 
@@ -119,7 +125,7 @@ def test_a_number_that_equals_the_fingerprint_of_null_is_not_null(spark):
 def test_strings_that_travel_in_one_cell_stay_apart(spark, last):
     rows = [("", 1, None, "ab"), (None, 1, "", "ab"), ("a", 2, "b", ""), (last, 2, "ab", "")]
     table = spark.createDataFrame(rows, "c0 string, c1 long, c2 string, c3 string")
-    with closing(SparkEngine(table, 0)) as engine:
+    with closing(engine_for(table)) as engine:
         assert engine.statistics().distinct == [4, 2, 4, 2]
         assert_answers_every_question(engine, rows, 4, 4)
 
