@@ -1,14 +1,19 @@
 # Each target makes its own virtual environment, .venv-<extra>, on first use.
 PYTHON ?= python3
 PYTEST_FLAGS ?=
+DIST ?= dist
+DIST_PYTHON ?= .venv-dist/bin/python
 
-.PHONY: help demo test lint benchmark-env clean
+.PHONY: help demo test test-connect test-oldest lint dist benchmark-env clean
 .PRECIOUS: .venv-%/installed
 
 help:
 	@echo "make demo           profile 336,776 real flights and print the top 10"
 	@echo "make test           run ruff, mypy, the layer check and the tests"
-	@echo "make lint           all of that but the tests"
+	@echo "make test-connect   run Spark's tests over Spark Connect"
+	@echo "make test-oldest    run them on Spark 3.5 and the oldest numpy, pyarrow and pandas"
+	@echo "make dist           build the wheel, and the zip for spark-submit --py-files"
+	@echo "make lint           run ruff, mypy and the layer check"
 	@echo "make benchmark-env  set up .venv-benchmark (see docs/performance.md)"
 	@echo "make clean          remove the environments and generated tables"
 
@@ -17,6 +22,20 @@ demo: .venv-demo/installed
 
 test: lint
 	.venv-test/bin/pytest $(PYTEST_FLAGS)
+
+test-connect: .venv-test/installed
+	.venv-test/bin/pytest --connect -m 'spark $(ALSO)' $(PYTEST_FLAGS)
+
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/pytest -m 'not heavy' $(PYTEST_FLAGS)
+
+dist: $(if $(filter .venv-dist/%,$(DIST_PYTHON)),.venv-dist/installed)
+	rm -rf build
+	$(DIST_PYTHON) -m pip wheel --quiet --disable-pip-version-check --no-deps --no-build-isolation --wheel-dir build/wheel .
+	mkdir -p $(DIST)
+	cp build/wheel/*.whl $(DIST)
+	cp build/wheel/*.whl $(DIST)/sdp_spark.zip
+	rm -rf build
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
@@ -34,4 +53,4 @@ benchmark-env: .venv-benchmark/installed
 	@touch $@
 
 clean:
-	rm -rf .venv-demo .venv-test .venv-benchmark build dist *.egg-info benchmarks/data
+	rm -rf .venv-* build dist *.egg-info benchmarks/data

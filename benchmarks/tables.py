@@ -1,6 +1,7 @@
 """The tables that benchmarks and tests profile, and their known answers."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 from importlib.metadata import distribution
 from pathlib import Path
@@ -10,7 +11,7 @@ import pyarrow as pa
 
 import sdp_spark
 from benchmarks import tpch
-from sdp_spark.model.options import TextOptions
+from sdp_spark.model.reading import Reading
 from sdp_spark.sources.opening import open_source
 
 Ranking: TypeAlias = list[tuple[list[int], int, int]]
@@ -28,8 +29,9 @@ class Table:
     """The content of its answer file; empty if it has none."""
 
     def read(self) -> pa.Table:
-        source = open_source(self.path, TextOptions(**self.text_options), "local")
-        return source.to_arrow(range(len(source.names))).rename_columns(source.names)
+        with open_source(self.path, Reading(**self.text_options), "local") as source:
+            table = source.to_arrow([(at,) for at in range(len(source.fields))], Counter())
+        return table.rename_columns([field.name for field in source.fields])
 
     def top(self, k: int | None) -> Ranking:
         return [(fd["lhs"], fd["rhs"], fd["redundancy"]) for fd in self.known["top"][:k]]

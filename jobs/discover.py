@@ -8,4 +8,4 @@ import sys
 from sdp_spark.cli.submit import run_job
 
 if __name__ == "__main__":
-    sys.exit(run_job(["discover", *sys.argv[1:]]))
+    run_job(["discover", *sys.argv[1:]])

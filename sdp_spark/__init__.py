@@ -1,6 +1,6 @@
 """Find the exact top-k functional dependencies of a table, in process or on Spark."""
 
-from sdp_spark.api import discover
+from sdp_spark.api.discovery import discover
 from sdp_spark.model.errors import EngineError, InputError, SdpError
 from sdp_spark.model.profile import FD, Profile
 from sdp_spark.model.progress import Progress

@@ -1,6 +1,6 @@
 """`python -m sdp_spark` is the `sdp-spark` command."""
 
-from sdp_spark.cli.main import main
+from sdp_spark.cli.main import run_command
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run_command()

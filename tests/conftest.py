@@ -1,5 +1,4 @@
 import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -7,6 +6,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.tables import find_table
+
+pytest_plugins = ["tests.fixtures.spark", "tests.fixtures.postgres"]
 
 REFERENCE_TABLES = Path(__file__).parents[2] / "shared"
 
@@ -25,38 +26,25 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--connect", action="store_true", help="run Spark's tests over Spark Connect")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """`-m spark` selects what uses the shared session. `connect` tests need `--connect`."""
+    for item in items:
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        if "spark" in (*item.fixturenames, given.get("engine")) or given.get("kind") == "dataframe":
+            item.add_marker("spark")
+    if not config.getoption("--connect"):
+        items[:] = [item for item in items if not item.get_closest_marker("connect")]
 
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
+    if session.config.getoption("--no-skips") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nFailing, because tests were skipped under --no-skips.", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
-
-
-@pytest.fixture(scope="session")
-def java():
-    if not shutil.which("java") and "JAVA_HOME" not in os.environ:
-        pytest.skip("Spark needs Java 17 or later")
-
-
-@pytest.fixture(scope="session")
-def spark(java, tmp_path_factory):
-    from pyspark.sql import SparkSession
-
-    session = (
-        SparkSession.builder.master("local[2]")
-        .config("spark.driver.bindAddress", "127.0.0.1")
-        .config("spark.driver.memory", "2g")
-        .config("spark.log.level", "OFF")
-        .config("spark.sql.shuffle.partitions", 4)
-        .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
-        .config("spark.ui.enabled", False)
-        .config("spark.ui.showConsoleProgress", False)
-        .getOrCreate()
-    )
-    yield session
-    session.stop()
 
 
 @pytest.fixture(params=["local", "spark"])

@@ -1,7 +1,10 @@
 """Seeded random tables with what makes FDs hard: NULLs, duplicates, ties, constants and skew."""
 
+import json
+
 import pyarrow as pa
 
+import sdp_spark
 from sdp_spark.engines.local import encode_table
 from sdp_spark.kernels.folding import Rules
 
@@ -62,7 +65,32 @@ def as_codes(rows, width):
 
 
 def as_dataframe(spark, rows, width, partitions):
-    table = as_arrow(rows, width)
-    schema = ", ".join(f"c{at} {'string' if at % 2 else 'long'}" for at in range(width))
-    records = [tuple(record.values()) for record in table.to_pylist()]
-    return spark.createDataFrame(spark.sparkContext.parallelize(records, partitions), schema)
+    """The table of `as_arrow`, with a run of consecutive rows in each partition."""
+    columns = []
+    for at in range(width):
+        cells = json.dumps([row[at] for row in rows])
+        kind = "string" if at % 2 else "long"
+        columns.append(f"CAST(from_json('{cells}', 'array<long>')[int(id)] AS {kind}) c{at}")
+    return spark.range(len(rows), numPartitions=partitions).selectExpr(*columns)
+
+
+def distinct(data=None, **options):
+    """The rows, and each column's number of values. It skips the search."""
+    profile = sdp_spark.discover(data, max_lhs=0, **options)
+    return profile.rows, {column.name: column.distinct for column in profile.columns}
+
+
+def fds(data=None, k=10, **options):
+    return list(map(str, sdp_spark.discover(data, k, **options).fds))
+
+
+def counting_scans(frame, folder):
+    """The same rows, and a function that tells how many partitions have been read."""
+    tally = folder / "scans"
+
+    def count(batches):
+        with tally.open("a") as file:
+            file.write("x")
+        yield from batches
+
+    return frame.mapInArrow(count, frame.schema), lambda: len(tally.read_text())

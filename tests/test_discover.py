@@ -2,11 +2,7 @@
 
 import json
 import random
-from datetime import date, datetime
-from decimal import Decimal
 
-import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from chispa import assert_df_equality
@@ -18,7 +14,7 @@ from benchmarks.tables import ranking_of
 from sdp_spark.engines.spark.engine import SparkEngine
 from sdp_spark.model.options import STRATEGY_NAMES
 from tests import oracle
-from tests.tables import as_arrow, as_dataframe, random_options, random_rows
+from tests.tables import as_arrow, as_dataframe, fds, random_options, random_rows
 
 
 def by_name(options):
@@ -61,21 +57,11 @@ def test_spark_answers_equal_brute_force(spark, seed):
     assert driver_rows is None or profile.stats.sample_rows <= driver_rows
 
 
-def test_with_no_driver_rows_no_row_is_fetched_and_no_cache_is_left(spark, monkeypatch):
+def test_with_no_driver_rows_no_row_is_fetched(spark, monkeypatch):
     monkeypatch.delattr(SparkEngine, "sample")
     rows = random_rows(random.Random(5), 100, 5)
-    profile = sdp_spark.discover(as_dataframe(spark, rows, 5, 3), driver_rows=0)
+    profile = sdp_spark.discover(as_dataframe(spark, rows, 5, 2), driver_rows=0)
     assert ranking_of(profile) == oracle.top_fds(rows, 5, 10) != []
-    assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
-
-
-def test_the_source_is_scanned_once(spark):
-    rows_read = spark.sparkContext.accumulator(0)
-    rows = random_rows(random.Random(5), 100, 5)
-    source = spark.sparkContext.parallelize(rows, 2).map(lambda row: rows_read.add(1) or row)
-    table = spark.createDataFrame(source, "a long, b long, c long, d long, e long")
-    assert sdp_spark.discover(table, driver_rows=10).stats.batches > 0
-    assert rows_read.value == len(rows)
 
 
 def test_the_answer_does_not_depend_on_the_order_of_rows():
@@ -113,21 +99,6 @@ def test_an_empty_result_says_why(engine, rows, width, reason):
     assert reason in profile.warnings[0]
 
 
-def test_sparks_types_have_sparks_equality_on_both_engines(spark, engine):
-    nan, big = float("nan"), 2**53
-    rows = [
-        (0.0, big, "", Decimal("1e-18"), date(2020, 1, 1), [None, 1], {"a": 1, "b": 2}),
-        (-0.0, big + 1, None, Decimal("2e-18"), None, [1, None], {"b": 2, "a": 1}),
-        (nan, None, "NULL", None, date(2020, 1, 1), None, {}),
-        (-nan, big, "", Decimal("1e-18"), None, [None, 1], None),
-    ]
-    schema = "`a.b` double, ID long, id string, `x y` decimal(38,18), d date, l array<int>, "
-    table = spark.createDataFrame(rows, schema + "m map<string,int>")
-    profile = sdp_spark.discover(table, 1, engine=engine)
-    assert [column.distinct for column in profile.columns] == [2, 3, 3, 3, 2, 3, 3]
-    assert str(profile.fds[0]) == "ID -> id"
-
-
 def test_columns_and_exclude_keep_table_order(figure_1):
     profile = sdp_spark.discover(figure_1, columns=["Dest", "ID", "FlightNo"], exclude="ID")
     assert list(map(str, profile.fds)) == ["FlightNo -> Dest", "Dest -> FlightNo"]
@@ -143,26 +114,6 @@ def test_repeated_and_empty_names_are_made_unique():
     profile = sdp_spark.discover(pa.table([[1, 1, 2]] * 4, names=["id", "id", "id_2", ""]))
     assert [column.name for column in profile.columns] == ["id", "id_3", "id_2", "_c3"]
     assert len(profile.warnings) == 2
-
-
-def test_a_pandas_frame_is_read_without_its_index():
-    frame = pd.DataFrame(
-        {"a": pd.Categorical(["x", "x", None, None]), 7: [1, 1, 2, 2]}, list("pqrs")
-    )
-    assert list(map(str, sdp_spark.discover(frame).fds)) == ["a -> 7", "7 -> a"]
-
-
-def test_python_objects_of_mixed_types_stay_apart():
-    days = [date(2020, 1, 1), datetime(2020, 1, 1, 5), None]
-    frame = pd.DataFrame({"days": days, "texts": ["a", b"a", "a"], "lists": [[1], [1], [2]]})
-    assert [column.distinct for column in sdp_spark.discover(frame).columns] == [3, 2, 2]
-
-
-def test_a_polars_frame_is_read_unless_it_holds_objects():
-    frame = pl.DataFrame({"a": ["x", "x", None], "b": [1, 1, 2]})
-    assert str(sdp_spark.discover(frame).fds[0]) == "a -> b"
-    with pytest.raises(sdp_spark.InputError, match="'o' holds Python objects"):
-        sdp_spark.discover(frame.with_columns(pl.Series("o", [object()] * 3, pl.Object)))
 
 
 def test_the_time_limit_gives_an_incomplete_result_of_true_fds():
@@ -195,6 +146,8 @@ def test_stats_trace_the_threshold_up_to_the_last_fd():
 def test_json_follows_the_contract(figure_1):
     document = json.loads(sdp_spark.discover(figure_1, 1).to_json())
     assert {"engine", "nodes", "validations", "batches", "seconds"} <= document.pop("stats").keys()
+    assert document.pop("source")["location"] == str(figure_1)
+    assert {column.pop("type") for column in document["columns"]} == {"string"}
     assert document == {
         "format_version": 1,
         "rows": 5,
@@ -205,6 +158,8 @@ def test_json_follows_the_contract(figure_1):
         "constants": [],
         "complete": True,
         "fds": [{"rank": 1, "lhs": ["FlightNo"], "rhs": "Origin", "redundancy": 3, "groups": 2}],
+        "final_ranks": 1,
+        "max_missing_redundancy": None,
         "warnings": [],
     }
 
@@ -239,12 +194,45 @@ def test_a_profile_becomes_an_arrow_table_or_a_dataframe(spark, figure_1):
         ({"columns": ["ID"], "exclude": ["ID"]}, "No column is left"),
         ({"delimiter": ";;"}, "one ASCII character"),
         ({"encoding": "klingon"}, "no encoding"),
-        ({"progress": True}, "takes a function"),
+        ({"nulls": "zero"}, "equal, distinct"),
+        ({"ignorecase": True}, "Did you mean 'ignore_case'"),
+        ({"header": "no"}, "True or False"),
+        ({"table": "t"}, "Give one source"),
+        ({"sheet": "a"}, "for Excel files"),
+        ({"options": {"sep": ";"}}, "--input-format"),
+        ({"scratch": ""}, "path or the name of a schema"),
+        ({"progress": "yes"}, "takes a function"),
     ],
 )
 def test_a_bad_option_is_named(figure_1, options, message):
     with pytest.raises(sdp_spark.InputError, match=message):
         sdp_spark.discover(figure_1, **options)
+
+
+def test_distinct_nulls_give_the_answer_for_a_table_in_which_each_is_another_value(engine, request):
+    for seed in range(300 if engine == "local" else 2):
+        rng = random.Random(seed)
+        rows = random_rows(rng, 40, 5)
+        unequal = [tuple(object() if cell is None else cell for cell in row) for row in rows]
+        table = as_arrow(rows, 5)
+        if engine == "spark":  # equal partitions, whose NULLs must differ all the same
+            rows, unequal = (
+                rows * 2,
+                unequal + [tuple(object() if c is None else c for c in r) for r in rows],
+            )
+            table = as_dataframe(request.getfixturevalue("spark"), rows, 5, 2)
+        profile = sdp_spark.discover(table, nulls="distinct", driver_rows=[0, None][seed % 2])
+        assert ranking_of(profile) == oracle.top_fds(unequal, 5, 10), seed
+
+
+def test_2000_columns(engine, request):
+    rng = random.Random(0)
+    rows = [[rng.randrange(40) for _ in range(2000)] for _ in range(100)]
+    rows = [(*row[:-2], row[0] % 3, row[0] % 3 % 2) for row in rows]
+    table = as_arrow(rows, 2000)
+    if engine == "spark":
+        table = request.getfixturevalue("spark").createDataFrame(table.to_pandas())
+    assert fds(table, 3) == ["c1998 -> c1999", "c0 -> c1998", "c0 -> c1999"]
 
 
 def test_a_failing_spark_job_gives_a_short_engine_error(spark):

@@ -3,11 +3,11 @@
 import shutil
 import subprocess
 import sys
-import venv
-from importlib.metadata import distribution
 from pathlib import Path
 
 import pytest
+
+from tests.environments import bare_environment
 
 ROOT = Path(__file__).parents[1]
 
@@ -42,12 +42,7 @@ def wheel_of(requirement, folder):
 
 
 def environment_with(wheel, folder):
-    """numpy and pyarrow are linked from this environment, so that the test needs no network."""
-    venv.create(folder, symlinks=True)
-    packages = next(folder.glob("lib/*/site-packages"))
-    for installed in map(distribution, ("numpy", "pyarrow")):
-        for top in {file.parts[0] for file in installed.files} - {".."}:
-            (packages / top).symlink_to(installed.locate_file(top))
+    bare_environment(folder, "numpy", "pyarrow")
     pip = (sys.executable, "-m", "pip", "--python", folder / "bin" / "python")
     done = run(*pip, "install", "--no-index", wheel, cwd=folder)
     assert done.returncode == 0, done.stderr

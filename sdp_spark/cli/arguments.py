@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from sdp_spark import __version__
 from sdp_spark.cli.output import FORMATS
+from sdp_spark.cli.reading import add_reading_options, add_source_options, key_and_value
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import ENGINES, STRATEGY_NAMES
 
@@ -28,15 +29,13 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
         "discover",
         help="rank a table's FDs by the redundancy that they explain",
         description="Rank a table's FDs by redundancy: rows minus distinct left-hand values.",
-        usage="%(prog)s PATH [options]",
+        usage="%(prog)s (PATH | --table NAME | --query SQL) [options]",
         epilog="Exit codes: 0 done, 2 bad arguments or input, 3 time limit, 4 engine failure.",
         allow_abbrev=False,
     )
-    discover.add_argument(
-        "path", metavar="PATH", help="a CSV file (plain, .gz or .zip), or a Parquet file or folder"
-    )
+    add_source_options(discover)
     _add_search_options(discover)
-    _add_text_options(discover)
+    add_reading_options(discover)
     _add_run_options(discover, default_engine)
     _add_output_options(discover)
     return parser
@@ -64,24 +63,6 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rank-constants", action="store_true", help="rank constant columns too")
 
 
-def _add_text_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("text files")
-    group.add_argument(
-        "--delimiter",
-        type=lambda text: "\t" if text in (r"\t", "tab") else text,
-        metavar="CHAR",
-        help="one character, or tab (default: detected)",
-    )
-    group.add_argument("--no-header", action="store_true", help="the first row is data")
-    group.add_argument("--encoding", metavar="NAME", help="such as windows-1252 (default: utf-8)")
-    group.add_argument(
-        "--null",
-        action="append",
-        metavar="TEXT",
-        help="read this as NULL, like an empty field (repeatable)",
-    )
-
-
 def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> None:
     group = parser.add_argument_group("how to run")
     group.add_argument(
@@ -92,6 +73,16 @@ def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> No
     )
     group.add_argument(
         "--driver-rows", type=int, metavar="N", help="on Spark, the most table rows on the driver"
+    )
+    group.add_argument(
+        "--scratch", metavar="PATH_OR_SCHEMA", help="on Spark, keep working data here, not cached"
+    )
+    group.add_argument(
+        "--conf",
+        action="append",
+        type=key_and_value,
+        metavar="KEY=VALUE",
+        help="a setting for the Spark session that this command starts (repeatable)",
     )
     group.add_argument(
         "--time-limit",
@@ -110,7 +101,9 @@ def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> No
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--format", choices=FORMATS, help="default: by -o's ending, or else table")
-    group.add_argument("-o", "--output", metavar="FILE", help="write the result here")
+    group.add_argument(
+        "-o", "--output", metavar="FILE", help="write the result to this path or URI"
+    )
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 

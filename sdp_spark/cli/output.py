@@ -6,10 +6,14 @@ import shutil
 import sys
 from pathlib import Path
 
-from sdp_spark.model.errors import InputError
+from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.filesystem import try_writing, write_file
+from sdp_spark.engines.spark.session import get_session
+from sdp_spark.model.errors import InputError, SdpError
 from sdp_spark.model.profile import Profile
 from sdp_spark.reports.spreadsheet import as_csv
 from sdp_spark.reports.text import as_text
+from sdp_spark.sources.files.listing import local_path
 
 FORMATS = ("table", "json", "csv")
 
@@ -17,29 +21,46 @@ FORMATS = ("table", "json", "csv")
 class Output:
     """Checked when it is made, so that a long run does not end on a mistyped path."""
 
-    def __init__(self, file: str | None, format_name: str | None, source: str) -> None:
-        self._file = None if file in (None, "-") else Path(os.path.expanduser(str(file)))
-        ending = "" if self._file is None else self._file.suffix.lower()[1:]
+    def __init__(
+        self, target: str | None, format_name: str | None, source: str | None, needs_catalog: bool
+    ) -> None:
+        self._target = None if target == "-" else target
+        ending = Path(target or "").suffix.lower()[1:]
         self._format = format_name or (ending if ending in FORMATS else "table")
-        if self._file is not None:
-            _check_writable(self._file, Path(os.path.expanduser(source)))
+        if self._target is None:
+            return
+        if (path := local_path(self._target)) is not None:
+            _check_writable(Path(path), Path(local_path(source or "") or ""))
+            return
+        if self._target == source:
+            raise InputError(f"{source} is the table itself. Give -o another name.")
+        spark = get_session(needs_catalog)
+        try:
+            with spark_failures():
+                try_writing(spark, self._target)
+        except (OSError, SdpError) as error:
+            raise InputError(f"{target} cannot be written ({_cause(error)}). Change -o.") from error
 
     @property
     def shows_warnings(self) -> bool:
         """Whether whoever ran the command sees the profile's warnings in the result itself."""
-        return self._file is None and self._format == "table"
+        return self._target is None and self._format == "table"
 
     def write(self, profile: Profile) -> None:
         text = self._render(profile)
-        if self._file is None:
+        if self._target is None:
             _print(text)
             return
         try:
-            _replace(self._file, text)
-        except OSError as error:
+            if (path := local_path(self._target)) is not None:
+                _replace(Path(path), text)
+                return
+            with spark_failures():
+                write_file(get_session(), self._target, text)
+        except (OSError, SdpError) as error:
             _print(text)
             raise InputError(
-                f"{self._file} could not be written: {error.strerror}. "
+                f"{self._target} could not be written ({_cause(error)}). "
                 "The result went to standard output instead."
             ) from error
 
@@ -48,8 +69,12 @@ class Output:
             return profile.to_json() + "\n"
         if self._format == "csv":
             return as_csv(profile)
-        on_a_terminal = self._file is None and sys.stdout.isatty()
+        on_a_terminal = self._target is None and sys.stdout.isatty()
         return as_text(profile, shutil.get_terminal_size().columns if on_a_terminal else 100)
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", error)).partition("\n")[0]
 
 
 def _check_writable(file: Path, source: Path) -> None:

@@ -6,19 +6,20 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr
 from typing import Any
 
-from sdp_spark.cli.main import main
+from sdp_spark.cli.main import run_command
 
 
-def run_job(arguments: Sequence[str]) -> int:
+def run_job(arguments: Sequence[str]) -> None:
     """spark-submit merges Python's standard error into standard output, where only the result
     belongs. So messages go to the JVM's standard error instead."""
     if "PYSPARK_GATEWAY_PORT" not in os.environ:
-        return main(arguments, default_engine="spark")
+        run_command("spark", arguments)
+        return
     from pyspark.java_gateway import launch_gateway
 
     gateway = launch_gateway()  # type: ignore[no-untyped-call]  # joins spark-submit's JVM
     with redirect_stderr(_JvmStream(gateway.jvm.System.err)):
-        return main(arguments, default_engine="spark")
+        run_command("spark", arguments)
 
 
 class _JvmStream(io.StringIO):

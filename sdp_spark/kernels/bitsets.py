@@ -3,9 +3,12 @@
 from collections.abc import Iterable
 from typing import TypeAlias
 
+import numpy as np
+
 ColumnSet: TypeAlias = int
 """Bit i is set when the column at position i is in the set."""
 
+_FEW_BITS = 32
 _POSITIONS = [
     [tuple(8 * byte + bit for bit in range(8) if value >> bit & 1) for value in range(256)]
     for byte in range(8)
@@ -21,6 +24,10 @@ def members(bits: int) -> list[int]:
         bits >>= 8
         if not bits:
             return positions
+    if bits.bit_count() > _FEW_BITS:
+        data = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)
+        positions += (np.flatnonzero(np.unpackbits(data, bitorder="little")) + 64).tolist()
+        return positions
     while bits:
         lowest = bits & -bits
         positions.append(lowest.bit_length() + 63)

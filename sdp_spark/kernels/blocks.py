@@ -11,8 +11,6 @@ from sdp_spark.kernels.fingerprints import bucket_of, scramble
 from sdp_spark.kernels.grouping import Ints, Words, densify, narrowest
 from sdp_spark.kernels.wire import Arrays
 
-_NO_CODES, _NO_FINGERPRINTS = np.empty(0, np.uint8), np.empty(0, np.uint64)
-
 
 @dataclass(frozen=True)
 class Block:
@@ -47,14 +45,15 @@ class Block:
         Where a column's fingerprints outnumber the rows, it has one for each row and no codes.
         A withheld column has neither, and comes out of `merge` as a constant.
         """
-        columns, fingerprints = [], []
+        columns, fingerprints = list[Ints](), list[Words]()
+        no_codes, no_fingerprints = np.empty(0, np.uint8), np.empty(0, np.uint64)
         for column, known in enumerate(self.fingerprints):
             if withheld >> column & 1:
-                columns.append(_NO_CODES)
-                fingerprints.append(_NO_FINGERPRINTS)
+                columns.append(no_codes)
+                fingerprints.append(no_fingerprints)
                 continue
             taken = self.codes.columns[column].take(rows)
-            columns.append(_NO_CODES if len(known) > len(taken) else taken)
+            columns.append(no_codes if len(known) > len(taken) else taken)
             fingerprints.append(known.take(taken) if len(known) > len(taken) else known)
         return [*columns, *fingerprints]
 

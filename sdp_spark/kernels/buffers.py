@@ -1,6 +1,6 @@
 """Views between Arrow arrays and numpy. Arrow's own conversions import pandas, which is slow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -76,3 +76,16 @@ def as_bytes(texts: pa.Array) -> list[bytes]:
     offsets, data = text_parts(texts)
     joined = data.tobytes()
     return [joined[start:end] for start, end in pairwise(offsets.tolist())]
+
+
+def to_stream(batch: pa.RecordBatch) -> bytes:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, batch.schema) as writer:
+        writer.write_batch(batch)
+    return bytes(sink.getvalue())
+
+
+def from_streams(streams: Iterable[pa.Buffer]) -> Iterator[pa.RecordBatch]:
+    """Each is copied first: Arrow expects its buffers to be aligned."""
+    for stream in streams:
+        yield from pa.ipc.open_stream(bytes(stream))

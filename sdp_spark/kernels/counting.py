@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sdp_spark.kernels.bitsets import ColumnSet, members
+from sdp_spark.kernels.bitsets import ColumnSet, members, set_of
 from sdp_spark.kernels.codes import Codes
 from sdp_spark.kernels.grouping import odd_multiplier
 
@@ -36,7 +36,20 @@ class Probe:
     def __init__(self, sample: Codes, table_rows: int) -> None:
         self.rows = sample.rows
         self._table_rows = table_rows
-        self._hashes = [_hashed(sample, c, slice(None)) for c in range(len(sample.columns))]
+        self._matrix = np.array(
+            [_hashed(sample, c, slice(None)) for c in range(len(sample.columns))]
+        )
+        self._hashes = list(self._matrix)
+
+    def partners(self, column: int, others: ColumnSet, cap: int) -> ColumnSet:
+        """The `others`, less those that together with `column` are seen to pass the cap."""
+        rows, positions = min(self.rows, 2 * cap + 32), np.array(members(others))
+        if rows <= cap:
+            return others
+        hashes = self._matrix[positions, :rows] + self._matrix[column, :rows]
+        hashes.sort(axis=1)
+        changes = np.count_nonzero(hashes[:, 1:] != hashes[:, :-1], axis=1)
+        return set_of(positions[changes < cap].tolist())
 
     def count(self, columns: ColumnSet) -> Tally:
         """Count a set of two or more columns."""

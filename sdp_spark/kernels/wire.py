@@ -36,7 +36,11 @@ def unpack(data: Bytes) -> Arrays:
 
 def from_message(message: object) -> Arrays:
     """For small results, whose integers may be longer than any array type."""
-    return [np.frombuffer(json.dumps(message).encode(), np.uint8)]
+    return from_bytes(json.dumps(message).encode())
+
+
+def from_bytes(data: bytes) -> Arrays:
+    return [np.frombuffer(data, np.uint8)]
 
 
 def to_message(arrays: Arrays) -> Any:

@@ -9,6 +9,10 @@ class InputError(SdpError, ValueError):
     """A bad argument, or a table that cannot be read as it is."""
 
 
+class NoConnector(InputError):
+    """Spark lacks the data source that was asked for."""
+
+
 class EngineError(SdpError, RuntimeError):
     """The engine failed, or the source changed during the run."""
 
@@ -19,4 +23,11 @@ class SourceChanged(EngineError):
             message
             or "The source changed during the run, or gives other rows each time it is read. "
             "Use --scratch (scratch= in Python), which reads it once and works on a copy."
+        )
+
+    @staticmethod
+    def in_file(name: str) -> "SourceChanged":
+        return SourceChanged(
+            f"{name} changed while it was read. Run again once nothing writes to it. With "
+            "--scratch, only the first scan needs the files to stay as they are."
         )

@@ -1,6 +1,5 @@
 """The options of a run, checked before any data is read."""
 
-import codecs
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,13 +23,14 @@ class Options:
     rank_constants: bool
     engine: str
     driver_rows: int | None
+    scratch: str | None
     time_limit: float | None
     strategy: str
 
     def __post_init__(self) -> None:
-        _require_whole("k", self.k, least=1, remedy=" For all FDs use --all, or k=None.")
-        _require_whole("max_lhs", self.max_lhs, least=0)
-        _require_whole("driver_rows", self.driver_rows, least=0)
+        require_whole("k", self.k, least=1, remedy=" For all FDs use --all, or k=None.")
+        require_whole("max_lhs", self.max_lhs, least=0)
+        require_whole("driver_rows", self.driver_rows, least=0)
         floor = self.min_redundancy
         is_share = _is_number(floor) and not isinstance(floor, Integral) and 0 <= floor <= 1
         if not is_share and not (_is_whole(floor) and floor >= 0):
@@ -38,8 +38,10 @@ class Options:
                 "min_redundancy must be a number of rows, such as 1000, or a share of the rows, "
                 f"such as 25% (0.25 in Python), not {floor!r}."
             )
-        _require_one_of("engine", self.engine, ENGINES)
-        _require_one_of("strategy", self.strategy, STRATEGY_NAMES)
+        require_one_of("engine", self.engine, ENGINES)
+        require_one_of("strategy", self.strategy, STRATEGY_NAMES)
+        if self.scratch is not None and not (isinstance(self.scratch, str) and self.scratch):
+            raise InputError(f"scratch takes a path or the name of a schema, not {self.scratch!r}.")
         limit = self.time_limit
         if limit is not None and not (_is_number(limit) and limit > 0):
             raise InputError(f"time_limit must be a positive number of seconds, not {limit!r}.")
@@ -52,32 +54,6 @@ class Options:
             return int(self.min_redundancy)
         # Through its digits, so that 7% of 100 rows is 7 and not 7.000000000000001.
         return math.ceil(Fraction(str(self.min_redundancy)) * rows)
-
-
-@dataclass(frozen=True)
-class TextOptions:
-    """How to read a text file. None means that the file decides."""
-
-    delimiter: str | None = None
-    header: bool = True
-    encoding: str | None = None
-    null: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        mark = self.delimiter
-        if mark is not None and not (
-            isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
-        ):
-            raise InputError(
-                f"The delimiter must be one ASCII character, such as ';', not {mark!r}."
-            )
-        if self.encoding is not None:
-            try:
-                "".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, TypeError):
-                raise InputError(
-                    f"There is no encoding {self.encoding!r}. Try utf-8, utf-16 or windows-1252."
-                ) from None
 
 
 def as_strings(option: str, value: str | Iterable[str]) -> tuple[str, ...]:
@@ -96,13 +72,13 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def _require_whole(option: str, value: int | None, least: int, remedy: str = "") -> None:
+def require_whole(option: str, value: int | None, least: int, remedy: str = "") -> None:
     if value is not None and not (_is_whole(value) and value >= least):
         raise InputError(
             f"{option} must be a whole number, {least} or more, not {value!r}.{remedy}"
         )
 
 
-def _require_one_of(option: str, value: str, choices: tuple[str, ...]) -> None:
+def require_one_of(option: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         raise InputError(f"{option} must be one of {', '.join(choices)}, not {value!r}.")

@@ -1,7 +1,8 @@
 """The result of `discover`."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -35,7 +36,30 @@ class FD:
 class Column:
     name: str
     distinct: int
-    """NULL counts as one value."""
+    """NULL counts as one value, unless NULLs are distinct."""
+    type: str
+    """As the source names it: Arrow's name for a file, and Spark's for a DataFrame."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What was read, and how."""
+
+    kind: str
+    """A file format, "table", "query", "jdbc", or the kind of table that was passed."""
+    location: str | None = None
+    version: str | None = None
+    """Of a Delta or Iceberg table."""
+    details: Mapping[str, str | int | bool] = field(default_factory=dict, hash=False)
+    """What was detected and skipped."""
+
+    def after_reading(self, notes: Mapping[str, int]) -> "Origin":
+        details = dict(self.details)
+        if notes.get("legacy_text"):
+            details["encoding"] = "windows-1252"
+        if blank_rows := notes.get("blank_rows"):
+            details["blank_rows"] = blank_rows
+        return replace(self, details=details)
 
 
 @dataclass(frozen=True)
@@ -75,7 +99,12 @@ class Profile:
     complete: bool
     """False when the time limit ended the search. Then better FDs may be missing."""
     fds: tuple[FD, ...]
+    final_ranks: int
+    """This many of the first `fds` are those of the complete ranking. All, if it is complete."""
+    max_missing_redundancy: int | None
+    """If incomplete, no FD that is missing has more. None if complete, or if no row was counted."""
     warnings: tuple[str, ...]
+    source: Origin
     stats: Stats
 
     def to_json(self) -> str:

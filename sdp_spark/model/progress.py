@@ -14,3 +14,5 @@ class Progress:
     """The redundancy that an FD now needs to enter the ranking."""
     found: int = 0
     """The confirmed FDs now in the ranking."""
+    advice: str = ""
+    """How to narrow the search, once it has proved to be a long one."""

@@ -1,21 +1,79 @@
-"""Says why a ranking is empty or incomplete."""
+"""A result's warnings: what was skipped, which values look wrong, and why a ranking is short."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from sdp_spark.kernels.spellings import Mix
 from sdp_spark.model.options import Options
-from sdp_spark.model.profile import FD, Column
+from sdp_spark.model.profile import Column, Profile
+from sdp_spark.reports.text import counted
+
+_MIXES = {
+    "spaces": ("has values that differ only by surrounding spaces", "--trim merges them."),
+    "case": ("has values that differ only by case", "--ignore-case merges them."),
+    "unicode": (
+        "has values that differ only by Unicode form",
+        "--trim or --ignore-case merges them.",
+    ),
+    "numbers": ("mixes spellings of numbers", "They are compared as typed."),
+    "dates": ("mixes spellings of dates", "They are compared as typed."),
+    "missing": ("mixes spellings of a missing value", "--null makes one of them NULL."),
+}
+_MOST_MIXES = 20
+_LONGEST_EXAMPLE = 60
 
 
-def caveats(
-    rows: int, columns: Sequence[Column], fds: Sequence[FD], complete: bool, options: Options
-) -> list[str]:
-    if not complete:
-        return [
-            f"Incomplete: the time limit of {options.time_limit:g} s was reached. Each FD listed "
-            "holds and is minimal, but better ones may be missing. Raise --time-limit, or narrow "
-            "the search with --min-redundancy or --max-lhs."
-        ]
-    return [] if fds else [f"No FDs: {_why_none(rows, columns, options)}"]
+def about_reading(notes: Mapping[str, int]) -> list[str]:
+    warnings = []
+    if notes.get("legacy_text"):
+        warnings.append(
+            "The text is not UTF-8. It is read as windows-1252; --encoding names another."
+        )
+    if blank_rows := notes.get("blank_rows"):
+        warnings.append(f"Skipped {counted(blank_rows, 'row')} with nothing, or only separators.")
+    if repeats := notes.get("repeated_headers"):
+        warnings.append(
+            f"The header is repeated in {counted(repeats, 'row')}, which is read as data. "
+            "If files were joined, name them apart, with a pattern or their folder."
+        )
+    return warnings
+
+
+def about_values(mixes: Sequence[Mix], names: Sequence[str]) -> list[str]:
+    warnings = []
+    for column, kind, *examples in mixes[:_MOST_MIXES]:
+        first, second = (_example(text, spell_out=kind == "unicode") for text in examples)
+        problem, remedy = _MIXES[kind]
+        warnings.append(f"Column {names[column]!r} {problem}, as in {first} and {second}. {remedy}")
+    if more := dict.fromkeys(repr(names[mix.column]) for mix in mixes[_MOST_MIXES:]):
+        warnings.append(f"There are more mixed spellings, in {', '.join(more)}.")
+    return warnings
+
+
+def _example(text: str | None, spell_out: bool) -> str:
+    if text is None:
+        return "NULL"
+    if len(text) > _LONGEST_EXAMPLE:
+        text = f"{text[: _LONGEST_EXAMPLE // 2]}…{text[-_LONGEST_EXAMPLE // 2 :]}"
+    return ascii(text) if spell_out else repr(text)
+
+
+def about_ranking(profile: Profile, options: Options) -> list[str]:
+    if profile.complete:
+        return (
+            [] if profile.fds else [f"No FDs: {_why_none(profile.rows, profile.columns, options)}"]
+        )
+    stopped = f"Incomplete: the time limit of {options.time_limit:g} s was reached"
+    if profile.max_missing_redundancy is None:
+        return [f"{stopped} before the rows were counted. Nothing is known. Raise --time-limit."]
+    final = {0: "No rank is final", 1: "Rank 1 is final"}.get(
+        profile.final_ranks, f"Ranks 1 to {profile.final_ranks:,} are final"
+    )
+    listed = f"Each FD listed holds and is minimal. {final}." if profile.fds else "No FD was found."
+    return [
+        f"{stopped}. {listed} A missing FD has a redundancy of at most "
+        f"{profile.max_missing_redundancy:,}. Raise --time-limit, or narrow the search with "
+        "--min-redundancy or --max-lhs."
+    ]
 
 
 def _why_none(rows: int, columns: Sequence[Column], options: Options) -> str:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from sdp_spark.model.names import printable, quoted
-from sdp_spark.model.profile import FD, Profile
+from sdp_spark.model.profile import FD, Origin, Profile
 
 _HEADINGS = ("#", "Dependency", "Redundancy", "Of rows", "Groups")
 _GAP = "  "
@@ -14,7 +14,9 @@ _NARROWEST_DEPENDENCY = 24
 
 def as_text(profile: Profile, width: int = 80) -> str:
     size = f"{counted(profile.rows, 'row')}, {counted(len(profile.columns), 'column')}"
+    size = size if profile.columns else "Rows not counted"
     paragraphs = [[size if profile.complete else f"{size} (INCOMPLETE result)"]]
+    paragraphs[0] += textwrap.wrap(printable(describe(profile.source)), width)
     if profile.fds:
         paragraphs.append(_ranking(profile, width))
     if profile.constants:
@@ -29,6 +31,23 @@ def as_text(profile: Profile, width: int = 80) -> str:
         work += f" in {counted(stats.batches, 'batch', 'batches')}"
     paragraphs.append([f"{stats.seconds:.2f} s on the {stats.engine} engine, {work}"])
     return "\n\n".join("\n".join(lines) for lines in paragraphs) + "\n"
+
+
+def describe(source: Origin) -> str:
+    """What was detected, or nothing if there was nothing to detect."""
+    found = source.details
+    facts = [
+        found.get("files", 1) != 1 and f"{found['files']:,} files",
+        source.version and f"version {source.version}",
+        "sheet" in found and f"sheet {found['sheet']!r}",
+        found.get("encoding"),
+        "delimiter" in found and f"delimiter {found['delimiter']!r}",
+        found.get("decimal_commas") and "decimal commas",
+        found.get("trailing_separator") and "a trailing separator",
+        found.get("header_line") == 0 and "no header",
+        found.get("header_line", 0) not in (0, 1) and f"header on line {found['header_line']}",
+    ]
+    return f"Read as {source.kind}: {', '.join(map(str, filter(None, facts)))}" * any(facts)
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

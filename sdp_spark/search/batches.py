@@ -96,6 +96,8 @@ class Batches:
         answers = self._engine.validate(questions, cap)
         for (lhs, rhs, _), (groups, differences) in zip(questions, answers, strict=True):
             self._differences.learn(differences)
+            if not self._engine.immediate:
+                self._bounds.keep(lhs)
             self._bounds.learn(lhs, Bound(groups), costly=not rhs or groups > cap)
             if groups > cap:
                 continue

@@ -30,6 +30,21 @@ class Bounds:
         self._costly = Hypergraph(len(distinct))
         self._all_columns = (1 << len(distinct)) - 1
         self.counts = {1 << column: Count(Bound(n)) for column, n in enumerate(distinct)}
+        self._lasting = set(self.counts)
+
+    @property
+    def forgettable(self) -> int:
+        """About how many entries `forget` would drop."""
+        return len(self._bounds) + len(self.counts) - 2 * len(self._lasting)
+
+    def keep(self, columns: ColumnSet) -> None:
+        """Never forget this set: to learn it again would take another batch, without end."""
+        self._lasting.add(columns)
+
+    def forget(self) -> None:
+        self._lasting.update(self._costly.edges)
+        self._bounds = {key: n for key, n in self._bounds.items() if key in self._lasting}
+        self.counts = {key: n for key, n in self.counts.items() if key in self._lasting}
 
     def extended(self, columns: ColumnSet, bound: Bound, column: int) -> Bound:
         """The paper's incremental bound, for a set with a known bound and one more column."""

@@ -6,7 +6,9 @@ from sdp_spark.kernels.bitsets import ColumnSet, smallest_minimal
 from sdp_spark.search.hypergraph import EdgeSet, Hypergraph
 
 _EDGES_AT_START = 256
+_CELLS_AT_START = 1 << 14
 _EDGES_PER_REFUTATION = 8
+_EDGES_TO_JOIN = 32
 
 
 class DifferenceSets:
@@ -23,6 +25,25 @@ class DifferenceSets:
     def refute(self, lhs: ColumnSet, rhs: int) -> bool:
         return self._counterexamples(lhs, rhs) != 0
 
+    def some_refuted(self, lhs: ColumnSet) -> ColumnSet:
+        """Many of the right-hand sides that `refute` would, at the cost of a few calls of it."""
+        known, refuted = self._known, 0
+        missed = known.missed_by(lhs, among=known.everything)
+        for _ in range(_EDGES_TO_JOIN):
+            if lowest := missed & -missed:  # the earliest edges are the largest
+                refuted |= known.edges[lowest.bit_length() - 1]
+                missed ^= lowest
+        return refuted
+
+    def in_common(self, rhs: int) -> ColumnSet:
+        """Only these columns can determine `rhs` alone. A few difference sets rule out the rest."""
+        columns, edges = -1, self._known.holding[rhs]
+        for _ in range(min(_EDGES_TO_JOIN, edges.bit_count())):
+            latest = edges.bit_length() - 1
+            columns &= self._known.edges[latest]
+            edges ^= 1 << latest
+        return columns
+
     def edges_against(self, lhs: ColumnSet, rhs: int, usable: ColumnSet) -> list[ColumnSet]:
         """A few small edges that `lhs` fails to hit; none unless it is refuted."""
         return self._minimal(self._counterexamples(lhs, rhs), usable, _EDGES_PER_REFUTATION)
@@ -34,7 +55,8 @@ class DifferenceSets:
         """
         if self.refute(usable, rhs):
             return Hypergraph(self._columns, [0])
-        edges = self._minimal(self._known.holding[rhs], usable, _EDGES_AT_START)
+        limit = min(_EDGES_AT_START, _CELLS_AT_START // usable.bit_count() + 1)
+        edges = self._minimal(self._known.holding[rhs], usable, limit)
         return Hypergraph(self._columns, edges)
 
     def _counterexamples(self, lhs: ColumnSet, rhs: int) -> EdgeSet:

@@ -21,6 +21,8 @@ from sdp_spark.search.strategy import Strategy
 _CAP_PER_SHARPENING_ROW = 4
 _FEWEST_SHARPENING_ROWS = 1 << 14
 _PAIRS_WANTED = 16
+_MANY_COLUMNS = 48
+_MOST_REMEMBERED = 1 << 20
 
 
 class Verdict(Enum):
@@ -68,6 +70,25 @@ class Knowledge:
     def is_scouting(self) -> bool:
         """Whether the ceiling hides part of what could still enter the ranking."""
         return self.ceiling < self.ranking.threshold
+
+    def usable(self, rhs: int, max_lhs: int) -> ColumnSet:
+        """The columns that an FD within the limit could have on its left.
+
+        On a wide table, it pays to rule most of them out at once, and not node by node.
+        """
+        columns = self.order.within(self.limit[0]) & ~(1 << rhs)
+        if self.strategy.counts and columns.bit_count() > _MANY_COLUMNS:
+            if max_lhs == 1:
+                columns &= self.differences.in_common(rhs)
+            elif self.sample.probe is not None:
+                columns = self.sample.probe.partners(rhs, columns, self.limit[0])
+        return columns
+
+    def make_room(self) -> None:
+        """Forget what can be worked out again, so that an endless search stays within bounds."""
+        if len(self._estimates) + self.bounds.forgettable > _MOST_REMEMBERED:
+            self._estimates.clear()
+            self.bounds.forget()
 
     def measure(self, columns: ColumnSet, guess: float) -> tuple[Bound, float]:
         """A bound on the set's groups and an estimate, at the cost of one small count at most."""

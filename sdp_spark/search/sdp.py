@@ -1,5 +1,6 @@
 """The search from start to end: scout for a threshold, then prove that nothing beats it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -36,6 +37,8 @@ class Outcome:
     validations: int = 0
     batches: int = 0
     sample_rows: int = 0
+    fewest_missing_groups: float = math.inf
+    """An FD that belongs in `fds` but is missing has at least this many groups."""
 
 
 def search(
@@ -61,7 +64,13 @@ def _search(
     varying = sum(values > 1 for values in statistics.distinct)
     if varying < 2 or ranking.cap < 2 or goal.max_lhs == 0:
         return Outcome(ranking.best(), ranking.confirmed, ranking.caps)
-    return _Search(Knowledge(engine, statistics, strategy, ranking, clock), goal, clock).run()
+    try:
+        knowledge = Knowledge(engine, statistics, strategy, ranking, clock)
+    except OutOfTime:  # while it drew its sample
+        return Outcome(
+            ranking.best(), ranking.confirmed, ranking.caps, False, fewest_missing_groups=2
+        )
+    return _Search(knowledge, goal, clock).run()
 
 
 class _Search:
@@ -70,7 +79,10 @@ class _Search:
         self._goal = goal
         self._clock = clock
         self._rhs_order = [column for column in known.order.columns if goal.rhs >> column & 1]
+        self._untried = known.order.columns[::-1]
         self._nodes = 0
+        self._floors = {rhs: float(known.distinct[rhs]) for rhs in self._rhs_order}
+        """For each right-hand side, a bound on the groups of any FD that is not confirmed."""
         ranking = known.ranking
         clock.describe = lambda: (known.batches.sent, known.rows - ranking.cap, len(ranking))
 
@@ -95,6 +107,7 @@ class _Search:
             batches.validations,
             batches.sent,
             known.sample.most_rows,
+            math.inf if complete else min(self._floors.values(), default=math.inf),
         )
 
     def _scout(self) -> list[Tree]:
@@ -127,18 +140,19 @@ class _Search:
     def _try_single_columns(self) -> None:
         """FDs from one column are minimal and have known groups: a cheap way to a threshold."""
         known = self._known
-        fewer = 0
-        for lhs in known.order.columns:
+        while self._untried:
+            lhs = self._untried[-1]
             values = known.distinct[lhs]
-            if values > fewer and known.batches.candidates and self._could_fill():
+            if (values, 1) > known.limit:
+                return
+            candidates = known.order.within(values) & self._goal.rhs & ~(1 << lhs)
+            for rhs in members(candidates & ~known.differences.some_refuted(1 << lhs)):
+                self._clock.tick()
+                known.test(1 << lhs, rhs)
+            self._untried.pop()
+            is_last_of_its_size = self._untried and known.distinct[self._untried[-1]] > values
+            if is_last_of_its_size and known.batches.candidates and self._could_fill():
                 return  # should the waiting ones hold, the rest cannot rank
-            fewer = values
-            for rhs in self._rhs_order:
-                if known.distinct[rhs] > values or (values, 1) > known.limit:
-                    break
-                if rhs != lhs:
-                    self._clock.tick()
-                    known.test(1 << lhs, rhs)
 
     def _could_fill(self) -> bool:
         known, k = self._known, self._goal.k
@@ -166,13 +180,15 @@ class _Search:
             trees = self._walk([tree.rhs for tree in trees if not self._is_finished(tree)])
 
     def _is_finished(self, tree: Tree) -> bool:
+        if tree.unlisted <= self._known.ranking.cap:
+            return False
         return all(self._is_settled(end, tree.rhs) for end in tree.loose_ends)
 
     def _is_settled(self, end: LooseEnd, rhs: int) -> bool:
         ranking, bounds = self._known.ranking, self._known.bounds
         if ranking.is_confirmed(end.lhs, rhs):
             return True
-        bound = max(bounds.of(end.lhs), bounds.from_subsets(end.lhs | 1 << rhs))
+        bound = max(end.bound, bounds.of(end.lhs), bounds.from_subsets(end.lhs | 1 << rhs))
         return (bound, end.lhs.bit_count()) > ranking.threshold
 
     def _walk(self, right_hand_sides: list[int]) -> list[Tree]:
@@ -181,5 +197,14 @@ class _Search:
         try:
             walk(trees, self._clock)
         finally:
-            self._nodes += sum(tree.nodes for tree in trees)
+            for tree in trees:
+                self._nodes += tree.nodes
+                self._floors[tree.rhs] = max(self._floors[tree.rhs], self._floor(tree))
         return trees
+
+    def _floor(self, tree: Tree) -> float:
+        """An FD that a walk did not confirm is past the ceiling or the threshold, below a node
+        that it has not finished, or contains a loose end."""
+        is_confirmed = self._known.ranking.is_confirmed
+        loose = (end.bound for end in tree.loose_ends if not is_confirmed(end.lhs, tree.rhs))
+        return min(self._known.ceiling[0] + 1, tree.unvisited, tree.unlisted, *loose)

@@ -10,6 +10,7 @@ FD, so X is not minimal; or it was pruned, and X with it; or it contains a loose
 * A walk counts only if all of its loose ends prove to be FDs or to be past the threshold.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from sdp_spark.search.knowledge import Knowledge, Verdict
 from sdp_spark.search.ranking import ANY_SIZE
 
 _EDGES_TO_COMPARE = 32
+_SCOUTED_LOOSE_ENDS = 400_000
+"""Over all trees. Scouting lists no more, which costs another walk and keeps memory bounded."""
 
 
 @dataclass(slots=True)
@@ -45,6 +48,7 @@ class LooseEnd(NamedTuple):
 
     lhs: ColumnSet
     is_leaf: bool
+    bound: Bound
 
 
 class Tree:
@@ -54,6 +58,9 @@ class Tree:
         self.rhs = rhs
         self.nodes = 0
         self.loose_ends: list[LooseEnd] = []
+        self.unlisted = math.inf
+        """The least bound among the loose ends that are not in the list."""
+        self._visiting: float = knowledge.distinct[rhs]
         self._knowledge = knowledge
         self._max_lhs = max_lhs
         self._usable: ColumnSet = 0
@@ -71,17 +78,24 @@ class Tree:
         bound = self._child_bound(node, node.branches[-1])
         return max(bound, node.estimate) if self._knowledge.strategy.counts else bound
 
+    @property
+    def unvisited(self) -> float:
+        """A bound on the groups of any FD below the nodes that the walk has yet to finish."""
+        return min([self._visiting, *(node.bound for node in self._stack or ())])
+
     def step(self) -> None:
         if self._stack is None:
             self._stack = []
             self._visit_root()
-            return
-        parent = self._stack[-1]
-        column = parent.branches.pop()
-        if not parent.branches:
-            self._stack.pop()
-        if self._visit_child(parent, column):
-            parent.candidates |= 1 << column
+        else:
+            parent = self._stack[-1]
+            self._visiting = parent.bound  # the time limit may strike inside the visit
+            column = parent.branches.pop()
+            if not parent.branches:
+                self._stack.pop()
+            if self._visit_child(parent, column):
+                parent.candidates |= 1 << column
+        self._visiting = math.inf
 
     def _visit_root(self) -> None:
         known = self._knowledge
@@ -89,7 +103,9 @@ class Tree:
         if (values, 1) > known.limit:
             return
         self.nodes += 1
-        self._usable = known.order.within(known.limit[0]) & ~(1 << self.rhs)
+        self._usable = known.usable(self.rhs, self._max_lhs)
+        if not self._usable:
+            return
         self._graph = graph = known.differences.induce(self.rhs, self._usable)
         if not graph.edges:  # the column varies, so some pair of rows differs there
             graph.add(self._usable)
@@ -108,6 +124,7 @@ class Tree:
         if node is None:
             return False
         self.nodes += 1
+        known.make_room()
         branches = self._smallest_edge(node) if node.uncovered and size < self._max_lhs else 0
         if node.uncovered and not branches:
             return True
@@ -178,7 +195,7 @@ class Tree:
         if (node.bound, size) > limit:
             return False
         if node.estimate > limit[0]:
-            self.loose_ends.append(LooseEnd(node.lhs, is_leaf=False))
+            self._pass_over(node, is_leaf=False)
             return False
         return True
 
@@ -186,11 +203,20 @@ class Tree:
         known = self._knowledge
         verdict = known.test(leaf.lhs, self.rhs)
         if verdict is Verdict.UNDECIDED:
-            self.loose_ends.append(LooseEnd(leaf.lhs, is_leaf=True))
+            self._pass_over(leaf, is_leaf=True)
         if verdict is not Verdict.REFUTED:
             return False
         self._learn(known.differences.edges_against(leaf.lhs, self.rhs, self._usable), leaf)
         return True
+
+    def _pass_over(self, node: Node, is_leaf: bool) -> None:
+        known = self._knowledge
+        bound = max(node.bound, known.bounds.of(node.lhs))
+        is_full = len(self.loose_ends) * len(known.distinct) >= _SCOUTED_LOOSE_ENDS
+        if bound > known.ranking.cap or (is_full and known.is_scouting):
+            self.unlisted = min(self.unlisted, bound)
+        else:
+            self.loose_ends.append(LooseEnd(node.lhs, is_leaf, bound))
 
     def _smallest_edge(self, node: Node) -> ColumnSet:
         """The candidates in the uncovered edge that has fewest. Every FD below has one of them."""

@@ -1,34 +1,62 @@
 """A table that is already in this process's memory."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NoReturn
 
 import pyarrow as pa
 
-from sdp_spark.engines.local import encode_table
+from sdp_spark.engines.spark.feed import Feed, Notes
 from sdp_spark.engines.spark.session import get_session
-from sdp_spark.kernels.folding import Rules
-from sdp_spark.sources.protocol import incomparable_in
+from sdp_spark.kernels.buffers import from_streams, to_stream
+from sdp_spark.kernels.equality import plain
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.profile import Origin
+from sdp_spark.sources.fields import FieldPath, fields_of, pick, tops
+from sdp_spark.sources.protocol import Source
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+_STREAM_BYTES = 4 << 20
 
 
-class ArrowSource:
-    warnings = ()
+class ArrowSource(Source):
     bytes_in_process = 0  # sending it to Spark would take more
 
-    def __init__(self, table: pa.Table) -> None:
+    def __init__(self, table: pa.Table, kind: str, warnings: Sequence[str] = ()) -> None:
         self._table = table
-        self.names = table.column_names
-        self.incomparable = incomparable_in(table.schema)
+        self.fields = fields_of(table.schema)
+        self.origin = Origin(kind)
+        self.warnings = warnings
 
-    def to_arrow(self, columns: Sequence[int]) -> pa.Table:
-        return self._table.select(columns)
+    def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
+        wanted = tops(columns)
+        table = self._table.select(wanted)
+        if all(len(path) == 1 for path in columns):
+            return table
+        batches = [
+            pick(dict(zip(wanted, batch.columns, strict=True)), columns)
+            for batch in table.to_batches()
+        ]
+        return pa.Table.from_batches(batches) if batches else empty_table(len(columns))
 
-    def to_spark(self, columns: Sequence[int]) -> "DataFrame":
-        """Codes are sent in place of values: Spark has no type for some of Arrow's."""
-        codes = encode_table(self.to_arrow(columns), Rules())[0].columns
-        table = pa.table({f"c{at}": column.astype("int64") for at, column in enumerate(codes)})
-        schema = ", ".join(f"{name} long" for name in table.column_names)
-        return get_session().createDataFrame(table.to_pandas(), schema)
+    def to_feed(self, columns: Sequence[FieldPath]) -> Feed:
+        """The rows travel as Arrow streams, since Spark has no type for some of Arrow's."""
+        table = self.to_arrow(columns, Notes())
+        rows = _STREAM_BYTES * table.num_rows // (table.get_total_buffer_size() + 1) + 1
+        streams = [
+            (to_stream(pa.record_batch(list(map(plain, batch.columns)), batch.schema.names)),)
+            for batch in table.to_batches(rows)
+        ]
+        return Feed(get_session().createDataFrame(streams, "stream binary"), len(columns), _read)
+
+    def to_dataframe(self) -> NoReturn:
+        raise InputError(
+            "where is Spark SQL, for sources that Spark reads. Filter this table first."
+        )
+
+
+def _read(batches: Iterable[pa.RecordBatch], notes: Notes) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        yield from from_streams(stream.as_buffer() for stream in batch[0])
+
+
+def empty_table(columns: int) -> pa.Table:
+    return pa.schema({f"c{at}": pa.null() for at in range(columns)}).empty_table()

@@ -1,90 +1,89 @@
-"""Decides what kind of source the caller's `data` is."""
+"""Decides what kind of source the caller's `data` is.
 
-import difflib
+Each kind's module is imported on demand: a small CSV should not wait for Spark.
+"""
+
 import os
-import re
-from pathlib import Path
-from urllib.parse import unquote, urlparse
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from sdp_spark.model.errors import InputError
-from sdp_spark.model.options import TextOptions
+from sdp_spark.model.reading import Reading
+from sdp_spark.sources.files.formats import format_named
 from sdp_spark.sources.protocol import Source
 
-_URI = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip")
-_OTHER_FORMATS = {".json", ".jsonl", ".ndjson", ".orc", ".avro", ".xlsx", ".xls", ".feather"}
+
+@contextmanager
+def open_source(data: object, reading: Reading, engine: str) -> Iterator[Source]:
+    location = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
+    if (location or "").lower().startswith("jdbc:") or _names_jdbc(reading):
+        from sdp_spark.sources.spark.jdbc import open_jdbc
+
+        with open_jdbc(location, reading) as source:  # the database itself applies `where`
+            yield source
+        return
+    if reading.password_env:
+        raise InputError("password_env is for a JDBC URL, as in jdbc:postgresql://host/database.")
+    with ExitStack() as cleanup:
+        if reading.table or reading.query:
+            source = _open_catalog(data, reading)
+        elif location is not None or data is None:
+            source = _open_location(location, reading, engine, cleanup)
+        else:
+            source = _open_object(data, reading)
+        if reading.where:
+            from sdp_spark.sources.spark.dataframe import filtered
+
+            source = filtered(source, reading.where)
+        yield source
 
 
-def open_source(data: object, text: TextOptions, engine: str) -> Source:
-    """Each kind's module is imported on demand: a small CSV should not wait for Spark."""
-    if isinstance(data, str | os.PathLike):
-        return _open_path(os.fsdecode(data), text, engine)
-    _refuse_text_options(text, "a table that is already loaded")
-    if type(data).__module__.startswith("pyspark.sql") and hasattr(type(data), "mapInArrow"):
-        from sdp_spark.sources.dataframe import DataFrameSource
-
-        return DataFrameSource(data)  # type: ignore[arg-type]
-    from sdp_spark.sources.arrow import ArrowSource
-    from sdp_spark.sources.frames import as_arrow
-
-    return ArrowSource(as_arrow(data))
+def _names_jdbc(reading: Reading) -> bool:
+    return (reading.input_format or "").lower() == "jdbc"
 
 
-def _open_path(location: str, text: TextOptions, engine: str) -> Source:
-    if location.startswith("file:/"):
-        location = unquote(urlparse(location).path)
-    path = Path(os.path.expanduser(location))
-    if not location or not os.path.exists(path):
-        is_text = location.lower().endswith(_TEXT_SUFFIXES)
-        if _URI.match(location) and is_text:
-            raise InputError(
-                f"{location}: text files are read from local paths only. Mount or copy the file, "
-                "or read it with spark.read.csv and pass the DataFrame."
-            )
-        if _URI.match(location) or (engine == "spark" and location and not is_text):
-            from sdp_spark.sources.dataframe import read_parquet
+def _open_catalog(data: object, reading: Reading) -> Source:
+    if data is not None:
+        raise InputError("Give one source: a path, --table or --query.")
+    _refuse_reader_options(reading, "a catalog table or a query")
+    from sdp_spark.sources.spark.catalog import open_query, open_table
 
-            _refuse_text_options(text, location)
-            return read_parquet(location)  # perhaps on the cluster's own file system
-        raise InputError(f"{location}: no such file or folder. {_suggest_path(path)}")
-    try:
-        return _open_local(path, text)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from error
+    return open_table(reading.table) if reading.table else open_query(str(reading.query))
 
 
-def _open_local(path: Path, text: TextOptions) -> Source:
-    if not path.is_dir() and not path.is_file():
-        raise InputError(f"{path} is a pipe or a device. Save the table to a file first.")
-    if path.is_dir() or path.suffix.lower() == ".parquet" or _starts_with(path, b"PAR1\x15"):
-        from sdp_spark.sources.parquet import ParquetSource
+def _open_location(
+    location: str | None, reading: Reading, engine: str, cleanup: ExitStack
+) -> Source:
+    name = reading.input_format
+    if name is not None and (reading.options or format_named(name) is None):
+        from sdp_spark.sources.spark.readers import open_with_sparks_reader
 
-        _refuse_text_options(text, str(path))
-        return ParquetSource(path)
-    ending = Path(path.name.lower().removesuffix(".gz").removesuffix(".zip")).suffix
-    if ending in _OTHER_FORMATS:
-        raise InputError(f"{path}: {ending} files are not read. Save the table as Parquet or CSV.")
-    from sdp_spark.sources.text import TextSource
+        return open_with_sparks_reader(location, reading)
+    if reading.options:
+        raise InputError("--option is for one of Spark's readers. Name it with --input-format.")
+    if location is None:
+        raise InputError("Name a source: a path, --table or --query.")
+    from sdp_spark.sources.locations import open_location
 
-    return TextSource(path, text)
-
-
-def _starts_with(path: Path, magic: bytes) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(magic)) == magic
+    return open_location(location, reading, engine, cleanup)
 
 
-def _suggest_path(path: Path) -> str:
-    try:
-        nearest = difflib.get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.7)
-    except OSError:
-        nearest = []
-    return f"Did you mean {path.with_name(nearest[0])}?" if nearest else "Check the path."
+def _open_object(data: Any, reading: Reading) -> Source:
+    _refuse_reader_options(reading, "a table that is already loaded")
+    module = type(data).__module__
+    if module.startswith("pyspark.pandas") and hasattr(data, "to_spark"):
+        return _open_object(data.to_spark(), reading)
+    if module.startswith("pyspark.sql") and hasattr(type(data), "mapInArrow"):
+        from sdp_spark.sources.spark.dataframe import DataFrameSource
+
+        return DataFrameSource(data)
+    from sdp_spark.sources.frames import open_frame
+
+    return open_frame(data)
 
 
-def _refuse_text_options(text: TextOptions, what: str) -> None:
-    if text != TextOptions():
-        raise InputError(
-            f"The delimiter, header, encoding and null options are for text files, not for {what}. "
-            "Leave them out."
-        )
+def _refuse_reader_options(reading: Reading, source: str) -> None:
+    reading.refuse_file_options(source)
+    if reading.input_format or reading.options:
+        raise InputError(f"--input-format and --option do not apply to {source}. Leave them out.")

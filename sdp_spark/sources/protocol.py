@@ -1,38 +1,40 @@
 """All that a run knows about its source."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from sdp_spark.kernels.equality import is_comparable
+from sdp_spark.engines.spark.feed import Feed, Notes
+from sdp_spark.model.profile import Origin
+from sdp_spark.sources.fields import Field, FieldPath
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 
-class Source(Protocol):
+class Source(ABC):
     """Opening a source reads only its schema. Columns go by position, since names may repeat."""
 
-    @property
-    def names(self) -> Sequence[str]: ...
+    fields: Sequence[Field]
+    origin: Origin
+    warnings: Sequence[str] = ()
+    """What was guessed or skipped in opening it."""
+    bytes_in_process: float
+    """About how much more memory the local engine would need. Infinite for remote data."""
+    is_text: bool = False
+    """Whether an empty string stands for NULL."""
 
-    @property
-    def incomparable(self) -> Mapping[int, str]:
-        """The columns whose values have no equality, with the names of their types."""
+    @abstractmethod
+    def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table: ...
 
-    @property
-    def warnings(self) -> Sequence[str]:
-        """What was guessed or skipped in reading it."""
+    @abstractmethod
+    def to_feed(self, columns: Sequence[FieldPath]) -> Feed: ...
 
-    @property
-    def bytes_in_process(self) -> float:
-        """About how much more memory the local engine would need. Infinite for remote data."""
+    @abstractmethod
+    def to_dataframe(self) -> "DataFrame":
+        """All columns, as Spark SQL sees them."""
 
-    def to_arrow(self, columns: Sequence[int]) -> pa.Table: ...
-
-    def to_spark(self, columns: Sequence[int]) -> "DataFrame": ...
-
-
-def incomparable_in(schema: pa.Schema) -> dict[int, str]:
-    return {at: str(kind) for at, kind in enumerate(schema.types) if not is_comparable(kind)}
+    def verify(self) -> None:  # noqa: B027
+        """Raise `SourceChanged` if it is known to have changed since it was opened."""

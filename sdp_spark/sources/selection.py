@@ -1,41 +1,97 @@
 """Which of a source's columns a run profiles, and under what names."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import position_of, unique
 from sdp_spark.model.options import Options
-from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.fields import DEEPEST_NESTING, Field, FieldPath
+
+MOST_COLUMNS = 10_000
+
+
+class SourceColumn(NamedTuple):
+    name: str
+    path: FieldPath
+    field: Field
 
 
 @dataclass(frozen=True)
 class Selection:
-    positions: list[int]
-    """In the source, ascending."""
-    names: list[str]
+    columns: list[SourceColumn]
+    """In table order."""
     rhs: list[int]
     """Positions among the selected columns."""
     warnings: list[str]
 
 
-def select(source: Source, options: Options) -> Selection:
-    names, warnings = unique(source.names)
-    chosen = {position_of(name, names) for name in options.columns or ()} or set(range(len(names)))
-    chosen -= {position_of(name, names) for name in options.exclude}
-    for position in sorted(chosen.intersection(source.incomparable)):
-        kind = source.incomparable[position]
-        warnings.append(
-            f"Column {names[position]!r} is left out: {kind} values cannot be compared."
-        )
-    positions = sorted(chosen.difference(source.incomparable))
-    if not positions:
-        raise InputError("No column is left to profile. Check the table, --column and --exclude.")
-    for name in options.rhs or ():
-        if position_of(name, names) not in positions:
-            raise InputError(
-                f"The right-hand side {name!r} is not among the profiled columns. "
-                "Add it with --column, or stop excluding it."
+def columns_of(fields: Sequence[Field], flatten: bool) -> tuple[list[SourceColumn], list[str]]:
+    """Every column under a name of its own, and a warning for each name that had to change."""
+    leaves = list(_leaves(fields, flatten, "", ()))
+    names, warnings = unique([leaf.name for leaf in leaves])
+    return [leaf._replace(name=name) for leaf, name in zip(leaves, names, strict=True)], warnings
+
+
+def _leaves(
+    fields: Sequence[Field], flatten: bool, prefix: str, path: FieldPath
+) -> Iterator[SourceColumn]:
+    for at, field in enumerate(fields):
+        if flatten and field.children:
+            yield from _leaves(field.children, flatten, f"{prefix}{field.name}.", (*path, at))
+        else:
+            yield SourceColumn(prefix + field.name, (*path, at), field)
+
+
+def select(fields: Sequence[Field], flatten: bool, options: Options) -> Selection:
+    columns, warnings = columns_of(fields, flatten)
+    chosen = _named(options.columns or (), columns, fields) or set(range(len(columns)))
+    chosen -= _named(options.exclude, columns, fields)
+    selected = []
+    for column in (columns[at] for at in sorted(chosen)):
+        if column.field.is_comparable:
+            selected.append(column)
+        else:
+            kind = column.field.type
+            warnings.append(
+                f"Column {column.name!r} is left out: {kind} values cannot be compared."
             )
-    selected = [names[position] for position in positions]
-    rhs = [at for at, name in enumerate(selected) if options.rhs is None or name in options.rhs]
-    return Selection(positions, selected, rhs, [*source.warnings, *warnings])
+    require_within_limits(selected)
+    wanted = {columns[at].name for at in _named(options.rhs or (), columns, fields)}
+    if missing := wanted.difference(column.name for column in selected):
+        raise InputError(
+            f"The right-hand side {min(missing)!r} is not among the profiled columns. "
+            "Add it with --column, or stop excluding it."
+        )
+    rhs = [at for at, column in enumerate(selected) if not wanted or column.name in wanted]
+    return Selection(selected, rhs, warnings)
+
+
+def _named(
+    wanted: Sequence[str], columns: Sequence[SourceColumn], fields: Sequence[Field]
+) -> set[int]:
+    """The name of a flattened struct stands for all of its fields."""
+    names, found = [column.name for column in columns], set[int]()
+    for name in wanted:
+        inside = (
+            at for at, c in enumerate(columns) if c.path[1:] and fields[c.path[0]].name == name
+        )
+        found.update(([] if name in names else list(inside)) or [position_of(name, names)])
+    return found
+
+
+def require_within_limits(columns: Sequence[SourceColumn]) -> None:
+    if not columns:
+        raise InputError("No column is left to profile. Check the table, --column and --exclude.")
+    if len(columns) > MOST_COLUMNS:
+        raise InputError(
+            f"The table has {len(columns):,} columns, and the limit is {MOST_COLUMNS:,}. "
+            "Choose some with --column."
+        )
+    for column in columns:
+        if column.field.depth > DEEPEST_NESTING:
+            raise InputError(
+                f"Column {column.name!r} is nested more than {DEEPEST_NESTING} levels deep. "
+                "Leave it out with --exclude."
+            )

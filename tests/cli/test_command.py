@@ -1,20 +1,16 @@
+import gzip
 import io
 import json
-import os
+import random
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
-import pyarrow.csv
-import pyarrow.parquet as pq
 import pytest
 
 from sdp_spark import Progress
 from sdp_spark.cli.main import main
-from sdp_spark.cli.progress import progress_display
-
-JOB = Path(__file__).parents[2] / "jobs" / "discover.py"
+from sdp_spark.reports.progress import progress_display
 
 
 @pytest.fixture
@@ -53,6 +49,8 @@ def test_quiet_prints_no_progress(run, figure_1):
         ("--strategy fdr -k 4", 4),
         ("--null OSL --null LIS --rank-constants", 3),
         ("--no-header --rhs _c1", 2),
+        ("--no-header --skip-lines 1 --no-quotes --trim --ignore-case --flatten", 6),
+        ("--null OSL --nulls distinct", 4),
         ("--delimiter tab", 0),
     ],
 )
@@ -132,25 +130,29 @@ def test_without_java_one_line_says_how_to_get_it(figure_1, tmp_path):
     assert "apt install" in done.stderr
 
 
-def test_spark_submit_runs_the_job(java, figure_1, tmp_path):
-    pq.write_table(pyarrow.csv.read_csv(figure_1), tmp_path / "flights.parquet")
-    scripts = Path(sys.executable).parent
+def test_a_long_search_gets_advice_once(run, tmp_path):
+    rng = random.Random(0)
+    rows = [",".join(rng.choices("xyz", k=40)) for _ in range(3000)]
+    (tmp_path / "t.csv").write_text("\n".join(rows))
+    code, out, err = run(tmp_path / "t.csv", "--no-header", "--time-limit", 3)
+    assert (code, err.count("--min-redundancy and --max-lhs narrow it")) == (3, 1)
+    assert "A missing FD has a redundancy of at most" in " ".join(out.split())
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_standard_input_is_a_source(figure_1, pack):
+    command = [sys.executable, "-m", "sdp_spark", "discover", "-", "-q"]
     done = subprocess.run(
-        [
-            scripts / "spark-submit",
-            "--master",
-            "local[2]",
-            JOB,
-            "flights.parquet",
-            "--format",
-            "json",
-        ],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"},
-        capture_output=True,
-        text=True,
-        check=False,
+        command, input=pack(figure_1.read_bytes()), capture_output=True, check=True
     )
-    assert done.returncode == 0, done.stderr
-    profile = json.loads(done.stdout)
-    assert (profile["stats"]["engine"], len(profile["fds"])) == ("spark", 6)
+    assert b"FlightNo -> Origin" in done.stdout
+
+
+def test_the_result_goes_to_any_uri_that_spark_can_write(run, figure_1, remote, tmp_path):
+    target = tmp_path / "results" / "out.json"
+    assert run(figure_1, "-o", remote(target))[:2] == (0, "")
+    (written,) = target.glob("part-*") if target.is_dir() else [target]  # a folder over Connect
+    assert json.loads(written.read_text())["rows"] == 5
+    code, _, err = run(figure_1, "-o", "nosuchscheme://bucket/out.json")
+    assert code == 2
+    assert "be written" in err

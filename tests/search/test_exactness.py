@@ -9,7 +9,7 @@ from sdp_spark.kernels import counting
 from sdp_spark.kernels.bitsets import members, set_of
 from sdp_spark.kernels.validation import Answer
 from sdp_spark.search import batches, differences, knowledge, sample, sdp, tree
-from sdp_spark.search.clock import Clock
+from sdp_spark.search.clock import Clock, OutOfTime
 from sdp_spark.search.protocol import Statistics
 from sdp_spark.search.strategy import STRATEGIES
 from tests import oracle
@@ -88,6 +88,9 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(knowledge, "_FEWEST_SHARPENING_ROWS", rng.choice([2, 1000]))
     monkeypatch.setattr(knowledge, "_CAP_PER_SHARPENING_ROW", 1)
     monkeypatch.setattr(knowledge, "_PAIRS_WANTED", 1)
+    monkeypatch.setattr(knowledge, "_MANY_COLUMNS", rng.choice([0, 48]))
+    monkeypatch.setattr(knowledge, "_MOST_REMEMBERED", rng.choice([0, 10, 1000]))
+    monkeypatch.setattr(tree, "_SCOUTED_LOOSE_ENDS", rng.choice([0, 1000]))
 
 
 @pytest.mark.parametrize("immediate", [True, False], ids=["immediate", "batched"])
@@ -114,6 +117,38 @@ def test_the_local_engine_gives_the_oracles_answer(monkeypatch):
         expected = oracle.top_fds(rows, width, **options)
         assert run(engine, width, "auto", **options) == expected, seed
         assert run(engine, width, PAPERS[seed % len(PAPERS)], **options) == expected, seed
+
+
+class Countdown(Clock):
+    def __init__(self, ticks):
+        super().__init__()
+        self.ticks = ticks
+
+    def tick(self):
+        self.ticks -= 1
+        if self.ticks < 0:
+            raise OutOfTime
+
+
+def test_a_search_that_is_stopped_anywhere_tells_the_truth_about_what_is_missing(monkeypatch):
+    informative = 0
+    for seed in range(1500):
+        rng = random.Random(seed)
+        rows, k = random_rows(rng, 30, 6), rng.choice([3, 10, None])
+        shrink_limits(monkeypatch, rng)
+        engine = GrudgingEngine(rows, 6, rng, seed % 2 == 0, rng.choice([0, 5, 1000]))
+        strategy = STRATEGIES[rng.choice(["auto", "auto", "auto", *PAPERS])]
+        goal, clock = sdp.Goal(k, 63, 6, 1, False), Countdown(rng.randrange(120))
+        outcome = sdp.search(engine, engine.statistics(), goal, strategy, clock)
+        found = [(list(fd.lhs), fd.rhs, len(rows) - fd.groups) for fd in outcome.fds]
+        everything = oracle.top_fds(rows, 6)
+        final = [fd for fd in found if len(rows) - fd[2] < outcome.fewest_missing_groups]
+        assert all(fd in everything for fd in found), seed
+        assert final == everything[: len(final)], seed
+        missing = [fd for fd in everything[:k] if fd not in found]
+        assert all(len(rows) - fd[2] >= outcome.fewest_missing_groups for fd in missing), seed
+        informative += bool(final and missing)
+    assert informative > 20
 
 
 def test_hashes_that_always_collide_only_weaken_the_bounds(monkeypatch):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 
 from sdp_spark.engines.spark import parcels, seals
-from sdp_spark.engines.spark.parcels import Parcel
+from sdp_spark.engines.spark.framing import Parcel
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.blocks import positions_by_bucket
@@ -33,7 +33,7 @@ def count_columns(scan: Scan, sizing: Sizing) -> tuple[list[ValueCount], list[Sp
         partial(_count_task, columns, scan.strings),
     )
     totals, spellings = [ValueCount(0, 0, True)] * columns, []
-    for counts, found in map(to_message, parcels.collect(counted)):
+    for counts, found in map(to_message, parcels.collect(counted, "counting each column's values")):
         spellings += [Spelling(key % columns, *rest) for key, *rest in found]
         for key, *count in counts:
             totals[key % columns] = totals[key % columns].plus(ValueCount(*count))

@@ -1,10 +1,7 @@
 """The engine that leaves the table on the executors."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-
-from pyspark import StorageLevel
-from pyspark.sql import DataFrame
+from functools import partial
 
 from sdp_spark.engines.spark import few_groups
 from sdp_spark.engines.spark.cardinalities import count_columns
@@ -13,8 +10,9 @@ from sdp_spark.engines.spark.findings import Findings
 from sdp_spark.engines.spark.near_keys import Layouts
 from sdp_spark.engines.spark.routes import Plan, Planner, Route
 from sdp_spark.engines.spark.sampling import draw_sample
-from sdp_spark.engines.spark.scan import Encoder, Scan, summarise
+from sdp_spark.engines.spark.scan import Scan, encode_rows, summarise
 from sdp_spark.engines.spark.sizing import Sizing
+from sdp_spark.engines.spark.storage import open_storage
 from sdp_spark.kernels.codes import Codes
 from sdp_spark.kernels.dictionaries import ValueCount
 from sdp_spark.kernels.fingerprints import TextHash, hash_texts
@@ -30,7 +28,7 @@ _MOST_DEFAULT_DRIVER_ROWS = 4_000_000
 
 
 class SparkEngine:
-    """Call `close` afterwards: it caches working data in the caller's session."""
+    """Call `close` afterwards: it keeps working data in Spark's cache, or in `scratch`."""
 
     immediate = False
 
@@ -39,6 +37,7 @@ class SparkEngine:
         feed: Feed,
         rules: Rules,
         driver_rows: int | None = None,
+        scratch: str | None = None,
         sizing: Sizing | None = None,
         text_hash: TextHash = hash_texts,
     ) -> None:
@@ -48,7 +47,7 @@ class SparkEngine:
         self._sizing = sizing or Sizing()
         self._most_bucket_rows = self._sizing.most_bucket_rows(self._columns)
         self._text_hash = text_hash
-        self._cached: list[DataFrame] = []
+        self._storage = open_storage(feed.frame.sparkSession, scratch)
         self.spellings: Sequence[Spelling] = ()
         self.notes: Mapping[str, int] = {}
         default_rows = min(_DEFAULT_DRIVER_CELLS // self._columns, _MOST_DEFAULT_DRIVER_ROWS)
@@ -58,7 +57,7 @@ class SparkEngine:
         self._scan, counts = self._scan_with_proved_fingerprints()
         scan, distinct = self._scan, [count.distinct for count in counts]
         self.notes = scan.notes
-        self._layouts = Layouts(scan, self._most_bucket_rows, self._keep)
+        self._layouts = Layouts(scan, self._most_bucket_rows, self._storage)
         self._planner = Planner(
             scan.rows,
             distinct,
@@ -94,9 +93,7 @@ class SparkEngine:
         return [answers[position] for position in range(len(questions))]
 
     def close(self) -> None:
-        while self._cached:
-            with suppress(Exception):  # a dead session must not hide the error that killed it
-                self._cached.pop().unpersist()
+        self._storage.clear()
 
     def _plan(self, questions: dict[int, Question], cap: int) -> Plan:
         return self._planner.plan(questions, cap, set(self._layouts.pivots) - self._planner.skewed)
@@ -116,22 +113,19 @@ class SparkEngine:
 
     def _scan_source(self, seed: int, may_bundle: bool) -> Scan | None:
         self.close()
-        encoder = Encoder(self._rules, self._sizing, self._text_hash, seed, may_bundle)
-        scan = summarise(self._keep(encoder.encode(self._feed)), self._columns, self._sizing)
+        encode = partial(
+            encode_rows, self._feed, self._rules, self._sizing, self._text_hash, seed, may_bundle
+        )
+        kept = self._storage.keep(encode(), "scanning the table")
+        scan = summarise(kept, self._columns, self._sizing)
         if scan and not self._feed.is_atomic:
-            again = summarise(encoder.encode(self._feed), self._columns, self._sizing)
+            again = summarise(encode(), self._columns, self._sizing)
             if again is None or again.digest != scan.digest:
                 raise SourceChanged(
                     "The source changed while its partitions were read, each in a transaction of "
                     "its own. Read it in one partition, or profile a table that nobody writes to."
                 )
         return scan
-
-    def _keep(self, frame: DataFrame) -> DataFrame:
-        """On disk, where the operating system still caches it. On the heap, it would evict the
-        caller's cached data, and it overran spark-submit's default of 1 GB."""
-        self._cached.append(frame)
-        return frame.persist(StorageLevel.DISK_ONLY)
 
 
 def _record(found: Findings, routes: Sequence[Route], answers: dict[int, Answer]) -> list[Route]:

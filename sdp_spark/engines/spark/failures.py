@@ -4,16 +4,27 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sdp_spark.model.errors import EngineError, InputError, SdpError, SourceChanged
+from sdp_spark.model.errors import EngineError, InputError, NoConnector, SdpError, SourceChanged
 
 _OUR_ERROR = re.compile(r"\b(InputError|SourceChanged): (.+)")
-_UNREADABLE = re.compile(
-    r"\[(?:PATH_NOT_FOUND|UNABLE_TO_INFER_SCHEMA|PARQUET_TYPE_ILLEGAL|CANNOT_READ_FILE_FOOTER"
-    r"|FAILED_READ_FILE\.CANNOT_READ_FILE_FOOTER)\] (.+?)(?: SQLSTATE.*)?$",
-    re.MULTILINE,
-)
+_CONDITION = re.compile(r"\[([A-Z][A-Z_.]{5,})\] (.+?)(?: SQLSTATE.*)?$", re.MULTILINE)
+_NO_CONNECTOR = re.compile(r"DATA_SOURCE_NOT_FOUND|Failed to find (the )?data source")
+_NO_FILE_SYSTEM = re.compile(r'No FileSystem for scheme "?\w+"?|Class [\w.]+FileSystem not found')
+_GONE = re.compile(r"FAILED_READ_FILE.FILE_NOT_EXIST|underlying files have been updated")
+_CHECK_THE_FILE = "Check the file, and that it was copied whole."
+_REMEDIES = {
+    "PATH_NOT_FOUND": "Check the path.",
+    "UNABLE_TO_INFER_SCHEMA": "Check the path and --input-format.",
+    "CANNOT_READ_FILE_FOOTER": _CHECK_THE_FILE,
+    "FAILED_READ_FILE": _CHECK_THE_FILE,
+    "MALFORMED_": "Mend the row, or check the --option values.",
+    "CANNOT_MERGE_": "Profile the files apart, or rewrite them with one schema.",
+    "PARQUET_TYPE_": "For nanoseconds, use --conf spark.sql.legacy.parquet.nanosAsLong=true.",
+    "CAST_INVALID_INPUT": "Columns of text files are strings: compare as in double(price) > 9.5.",
+}
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.]*(?:Error|Exception): .+", re.MULTILINE)
 _LONGEST_CAUSE = 400
+_ADD_A_PACKAGE = "Add its connector with spark-submit --packages, or --conf spark.jars=PATH."
 
 
 @contextmanager
@@ -23,15 +34,42 @@ def spark_failures() -> Iterator[None]:
     except Exception as error:
         if not type(error).__module__.startswith(("pyspark", "py4j")):
             raise
-        raise _translate(str(error)) from error
+        raise _translate(error) from error
 
 
-def _translate(text: str) -> SdpError:
+def with_causes(error: BaseException | None) -> str:
+    """The message, and the JVM's chain of causes where pyspark keeps that apart."""
+    traces = (getattr(error, name, None) for name in ("_stackTrace", "stackTrace", "_stacktrace"))
+    return "\n".join([str(error), *(trace for trace in traces if isinstance(trace, str))])
+
+
+def _translate(error: Exception) -> SdpError:
+    text = str(error)
     if raised_on_an_executor := _OUR_ERROR.search(text):
         kind, message = raised_on_an_executor.groups()
         return InputError(message) if kind == "InputError" else SourceChanged(message)
-    if unreadable := _UNREADABLE.search(text):
-        return InputError(f"Spark cannot read the source. {unreadable[1]}")
+    if _GONE.search(text):
+        return SourceChanged()
     causes = _CAUSE.findall(text) or text.strip().splitlines()[:1] or ["no message"]
     cause = causes[-1].removeprefix("Caused by: ").removeprefix(": ")[:_LONGEST_CAUSE]
-    return EngineError(f"Spark failed: {cause}\nThe Spark driver's log has the details.")
+    if "OutOfMemoryError" in text:
+        return EngineError(
+            f"Spark ran out of memory ({cause}). Give it more, or lower --driver-rows."
+        )
+    if missing := _NO_FILE_SYSTEM.search(text):
+        return InputError(f"Spark cannot reach the source: {missing[0]}. {_ADD_A_PACKAGE}")
+    condition = _CONDITION.search(text)
+    name, message = condition.groups() if condition else ("", cause)
+    message = message[:_LONGEST_CAUSE].rstrip(".; ")
+    if _NO_CONNECTOR.search(text):
+        return NoConnector(f"{message.partition('. ')[0]}. Check --input-format. {_ADD_A_PACKAGE}")
+    remedy = next((remedy for start, remedy in _REMEDIES.items() if name.startswith(start)), None)
+    if name.startswith("FAILED_READ_FILE") and cause not in message:
+        message = f"{message} ({cause})"
+    kinds = {kind.__name__ for kind in type(error).__mro__}
+    if remedy or not kinds.isdisjoint(("AnalysisException", "IllegalArgumentException")):
+        remedy = remedy or "Check the source's name, its options and any SQL."
+        return InputError(f"Spark cannot read the source: {message}. {remedy}")
+    return EngineError(
+        f"Spark failed: {cause}\nSpark's log has more; --conf spark.log.level=WARN shows it."
+    )

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.findings import CACHE_BYTES, Findings
-from sdp_spark.engines.spark.parcels import Parcel
+from sdp_spark.engines.spark.framing import Parcel
 from sdp_spark.engines.spark.routes import Route, bucket_key, bucket_keys, route_of
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.kernels.blocks import Block, merge_within
@@ -33,7 +33,7 @@ def validate(scan: Scan, routes: Sequence[Route], cap: int, most_bucket_rows: in
         scan.partitions_for(sum(route.buckets for route in routes)),
         partial(_merge_task, routes, cap, most_bucket_rows),
     )
-    return Findings().absorb(parcels.collect(merged))
+    return Findings().absorb(parcels.collect(merged, "validating candidates with few groups"))
 
 
 def _reduce_task(routes: Sequence[Route], cap: int, blocks: Iterable[Parcel]) -> Iterator[Parcel]:

@@ -4,7 +4,7 @@ A layout is the table in buckets by one pivot, less the rows that are alone in t
 serves every later candidate that contains the pivot, with no further shuffle.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,9 +13,10 @@ from pyspark.sql import functions as F
 
 from sdp_spark.engines.spark import parcels, seals
 from sdp_spark.engines.spark.findings import CACHE_BYTES, Findings
-from sdp_spark.engines.spark.parcels import Parcel
+from sdp_spark.engines.spark.framing import Parcel
 from sdp_spark.engines.spark.routes import Route, bucket_key, bucket_keys, route_of
 from sdp_spark.engines.spark.scan import Scan
+from sdp_spark.engines.spark.storage import Storage
 from sdp_spark.kernels.bitsets import ColumnSet
 from sdp_spark.kernels.blocks import Block, merge_within
 from sdp_spark.kernels.codes import Codes
@@ -23,12 +24,10 @@ from sdp_spark.kernels.partitions import Partitions
 
 
 class Layouts:
-    def __init__(
-        self, scan: Scan, most_bucket_rows: int, keep: Callable[[DataFrame], DataFrame]
-    ) -> None:
+    def __init__(self, scan: Scan, most_bucket_rows: int, storage: Storage) -> None:
         self._scan = scan
         self._most_bucket_rows = most_bucket_rows
-        self._keep = keep
+        self._storage = storage
         self._numbers: dict[ColumnSet, int] = {}
         self._frames: list[tuple[range, DataFrame]] = []
         """Each shuffle's layouts, by number, and their buckets."""
@@ -47,7 +46,9 @@ class Layouts:
             if (wanted := [number for number in numbers if number in numbered])
         ]
         found = parcels.transform(_union(frames), partial(_validate_task, numbered, cap))
-        return Findings().absorb(parcels.collect(found))
+        if not self._storage.keeps:  # each use would repeat the shuffle of all of them
+            self._numbers, self._frames = {}, []
+        return Findings().absorb(parcels.collect(found, "validating near keys"))
 
     def _lay_out(self, routes: Sequence[Route]) -> None:
         numbers = range(len(self._numbers), len(self._numbers) + len(routes))
@@ -62,7 +63,7 @@ class Layouts:
             self._scan.partitions_for(sum(route.buckets for route in routes)),
             partial(_merge_task, numbered, self._most_bucket_rows),
         )
-        self._frames.append((numbers, self._keep(buckets)))
+        self._frames.append((numbers, self._storage.keep(buckets, "shuffling by pivots")))
         self._numbers.update({route.pivot: number for number, route in numbered.items()})
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sdp_spark.engines.spark import parcels, seals
-from sdp_spark.engines.spark.parcels import Parcel
+from sdp_spark.engines.spark.framing import Parcel
 from sdp_spark.engines.spark.scan import Scan
 from sdp_spark.kernels.blocks import Block, merge
 from sdp_spark.kernels.codes import Codes
@@ -16,7 +16,7 @@ from sdp_spark.kernels.sampling import sample_rows
 def draw_sample(scan: Scan, rows: int) -> Codes:
     task = seals.resealing(partial(_draw_task, rows, scan.rows), [range(1)])
     seen = seals.Unsealing()
-    drawn = parcels.collect(parcels.transform(scan.blocks, task))
+    drawn = parcels.collect(parcels.transform(scan.blocks, task), f"sampling {rows:,} rows")
     pieces = [arrays for arrays in drawn if not seen.takes(arrays)]
     seen.verify(scan.digest)
     if not pieces:

@@ -13,7 +13,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from sdp_spark.engines.spark import parcels
-from sdp_spark.engines.spark.parcels import Parcel, Task
+from sdp_spark.engines.spark.framing import Parcel, Task, by_key
 from sdp_spark.kernels.wire import Arrays
 from sdp_spark.model.errors import SourceChanged
 
@@ -70,7 +70,7 @@ def shuffle(
 
 
 def _verified(arrived: Iterable[Parcel], digest: int) -> Buckets:
-    for key, run in parcels.by_key(arrived):
+    for key, run in by_key(arrived):
         seen = Unsealing()
         pieces = (arrays for arrays in run if not seen.takes(arrays))
         if (first := next(pieces, None)) is not None:

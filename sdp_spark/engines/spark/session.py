@@ -3,7 +3,6 @@
 import importlib.util
 import os
 import shutil
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,20 +11,26 @@ from sdp_spark.model.errors import EngineError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_HOW_TO_GET_JAVA = (
+HOW_TO_GET_JAVA = (
     "install it with `sudo apt install default-jre-headless` or `brew install openjdk@17`, "
     "or point JAVA_HOME at it"
 )
-_SIGNS_OF_A_SET_UP = ("SPARK_HOME", "SPARK_CONF_DIR", "HADOOP_CONF_DIR", "PYSPARK_SUBMIT_ARGS")
+
+requested_settings: dict[str, str] = {}
+"""From the command line, for a session that has yet to start."""
+
+_started: list["SparkSession"] = []
 
 
 def has_pyspark() -> bool:
     return importlib.util.find_spec("pyspark") is not None
 
 
-def get_session() -> "SparkSession":
+def get_session(with_catalog: bool = False) -> "SparkSession":
     if not has_pyspark():
-        raise EngineError("The Spark engine needs pyspark: pip install 'sdp-spark[spark]'")
+        raise EngineError(
+            "This needs Spark, and pyspark is missing: pip install 'sdp-spark[spark]'"
+        )
     from pyspark.errors import PySparkException
     from pyspark.sql import SparkSession
 
@@ -33,28 +38,33 @@ def get_session() -> "SparkSession":
         return SparkSession.active()
     except PySparkException:
         pass
-    builder = SparkSession.builder
-    if "SPARK_REMOTE" in os.environ:
-        return builder.getOrCreate()
-    builder = builder.config("spark.log.level", "ERROR").config(
-        "spark.ui.showConsoleProgress", False
-    )
-    if "PYSPARK_GATEWAY_PORT" in os.environ:  # under spark-submit, the JVM is up and set up
-        return builder.getOrCreate()
-    _require_java()
-    if not any(name in os.environ for name in _SIGNS_OF_A_SET_UP):
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        builder = builder.config("spark.driver.memory", "2g").config("spark.ui.enabled", False)
-    try:
-        return builder.appName("sdp-spark").getOrCreate()
-    except PySparkException as error:
-        message = f"Spark did not start. It needs Java 17 or later: {_HOW_TO_GET_JAVA}."
-        raise EngineError(message) from error
+    if "DATABRICKS_RUNTIME_VERSION" in os.environ:  # the platform owns the session
+        return SparkSession.builder.getOrCreate()
+    if "SPARK_REMOTE" in os.environ or "spark.remote" in requested_settings:
+        spark = SparkSession.builder.config(map=dict(requested_settings)).getOrCreate()
+    else:
+        if "PYSPARK_GATEWAY_PORT" not in os.environ:  # under spark-submit, the JVM is up
+            _require_java()
+        from sdp_spark.engines.spark.launch import launch
+
+        spark = launch(requested_settings, with_catalog)
+    _started.append(spark)
+    return spark
+
+
+def stop_own_session() -> None:
+    """For the command alone. On Kubernetes, a driver that is not stopped never exits."""
+    while _started:
+        _started.pop().stop()
+
+
+def is_classic(spark: "SparkSession") -> bool:
+    """Whether there is a JVM to talk to, which Spark Connect hides."""
+    return ".connect." not in type(spark).__module__ and "_jsparkSession" in vars(spark)
 
 
 def _require_java() -> None:
     home = os.environ.get("JAVA_HOME")
     if shutil.which("java", path=Path(home, "bin") if home else None) is None:
         where = f"JAVA_HOME ({home}) has none" if home else "none was found"
-        raise EngineError(f"Spark needs Java 17 or later, and {where}: {_HOW_TO_GET_JAVA}.")
+        raise EngineError(f"Spark needs Java 17 or later, and {where}: {HOW_TO_GET_JAVA}.")

@@ -20,7 +20,7 @@ from tests.tables import as_dataframe, random_rows
 
 
 def engine_for(table, *sizes, **options):
-    return SparkEngine(Feed(table, len(table.columns)), Rules(), 0, *sizes, **options)
+    return SparkEngine(Feed(table, len(table.columns)), Rules(), 0, None, *sizes, **options)
 
 
 def sizing(block_rows, bucket_rows):
@@ -142,6 +142,6 @@ def test_parcels_larger_than_an_arrow_batch_survive_a_shuffle(spark):
 
     shuffled = parcels.exchange(parcels.make(spark.range(4, numPartitions=2), send), 1)
     found = sorted(
-        arrays[0].tolist() for arrays in parcels.collect(parcels.transform(shuffled, check))
+        arrays[0].tolist() for arrays in parcels.collect(parcels.transform(shuffled, check), "test")
     )
     assert found == [[0, 0, 1], [0, 3_000_000, 1], [1, 1_500_000, 1], [1, 4_500_000, 1]]

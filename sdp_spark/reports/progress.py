@@ -1,28 +1,48 @@
-"""Progress on standard error: one live line on a terminal, plain log lines elsewhere."""
+"""Progress displays: one live line on a terminal or in a notebook, plain log lines elsewhere."""
 
 import os
 import shutil
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
-from typing import TextIO
+from typing import TextIO, TypeAlias
 
+from sdp_spark.model.errors import InputError
 from sdp_spark.model.progress import Progress
 
+Listener: TypeAlias = Callable[[Progress], object]
+
 _SECONDS_BETWEEN_FRAMES = 0.1
+_SECONDS_BETWEEN_NOTEBOOK_FRAMES = 1
 _SECONDS_BETWEEN_LOG_LINES = 10
 _CLEAR_LINE = "\r\x1b[K"
+_NOTEBOOK_WIDTH = 80
 
 
-@contextmanager
-def progress_display(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
+def listener_for(progress: Listener | bool | None) -> AbstractContextManager[Listener | None]:
+    if callable(progress):
+        return nullcontext(progress)
+    if not (progress is None or isinstance(progress, bool)):
+        raise InputError(f"progress takes a function, True or False, not {progress!r}.")
+    if progress is not False and _is_in_a_notebook():
+        # A notebook shows standard error as a failure, and knows no escape to clear a line.
+        clear = "\r" + " " * _NOTEBOOK_WIDTH + "\r"
+        return _live_line(sys.stdout, clear, _SECONDS_BETWEEN_NOTEBOOK_FRAMES)
+    return progress_display(sys.stderr) if progress else nullcontext()
+
+
+def progress_display(stream: TextIO) -> AbstractContextManager[Listener]:
     if stream.isatty() and os.environ.get("TERM") != "dumb":
-        with _live_line(stream) as show:
-            yield show
-    else:
-        yield _Log(stream)
+        return _live_line(stream, _CLEAR_LINE, _SECONDS_BETWEEN_FRAMES)
+    return nullcontext(_Log(stream))
+
+
+def _is_in_a_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _describe(progress: Progress) -> str:
@@ -50,13 +70,16 @@ class _Log:
             and last.stage in ("searching", "validating")
             and progress.seconds < last.seconds + _SECONDS_BETWEEN_LOG_LINES
         )
+        if progress.advice and not (last and last.advice):
+            print(f"sdp-spark: {progress.advice}", file=self._stream, flush=True)
+            is_routine = False
         if not is_routine:
             self._last = progress
             print(f"sdp-spark: {_describe(progress)}", file=self._stream, flush=True)
 
 
 @contextmanager
-def _live_line(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
+def _live_line(stream: TextIO, clear: str, interval: float) -> Iterator[Listener]:
     """A thread redraws the line, so that the time runs on while Spark is busy."""
     latest, start, finished = Progress("reading", 0), time.monotonic(), threading.Event()
 
@@ -65,10 +88,13 @@ def _live_line(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
         latest = progress
 
     def draw() -> None:
-        while not finished.wait(_SECONDS_BETWEEN_FRAMES):
+        advice = ""
+        while not finished.wait(interval):
+            if latest.advice != advice:
+                print(clear + (advice := latest.advice), file=stream)
             line = _describe(replace(latest, seconds=time.monotonic() - start))
             room = shutil.get_terminal_size().columns - 1
-            print(_CLEAR_LINE + line[:room], end="", file=stream, flush=True)
+            print(clear + line[:room], end="", file=stream, flush=True)
 
     thread = threading.Thread(target=draw, daemon=True)
     thread.start()
@@ -77,4 +103,4 @@ def _live_line(stream: TextIO) -> Iterator[Callable[[Progress], None]]:
     finally:
         finished.set()
         thread.join()
-        print(_CLEAR_LINE, end="", file=stream, flush=True)
+        print(clear, end="", file=stream, flush=True)

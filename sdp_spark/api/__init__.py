@@ -1,0 +1,1 @@
+"""The public functions: from a source, through an engine, to a result."""

@@ -1,0 +1,191 @@
+"""`discover`: from a source, through an engine and the search, to a profile."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Literal, Unpack
+
+from sdp_spark.api.loading import Loaded, load, rules_for
+from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.jobs import cancellable
+from sdp_spark.kernels.bitsets import set_of
+from sdp_spark.kernels.spellings import mixes
+from sdp_spark.model.options import Options, as_strings
+from sdp_spark.model.profile import FD, Column, Origin, Profile, Stats, Threshold
+from sdp_spark.model.progress import Progress
+from sdp_spark.model.reading import Reading, ReadingKeywords
+from sdp_spark.reports import caveats
+from sdp_spark.reports.progress import listener_for
+from sdp_spark.search.clock import Clock, OutOfTime
+from sdp_spark.search.sdp import Goal, Outcome, search
+from sdp_spark.search.strategy import STRATEGIES
+from sdp_spark.sources.opening import open_source
+from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.selection import Selection, select
+
+
+def discover(
+    data: object = None,
+    k: int | None = 10,
+    *,
+    columns: Iterable[str] | None = None,
+    exclude: Iterable[str] | None = None,
+    rhs: Iterable[str] | None = None,
+    max_lhs: int | None = None,
+    min_redundancy: int | float = 1,
+    rank_constants: bool = False,
+    engine: Literal["auto", "local", "spark"] = "auto",
+    driver_rows: int | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    time_limit: float | None = None,
+    strategy: Literal["auto", "fdr", "core", "ordered", "pcm", "full"] = "auto",
+    progress: Callable[[Progress], object] | bool | None = None,
+    **reading: Unpack[ReadingKeywords],
+) -> Profile:
+    """Find the k minimal functional dependencies that explain the most redundancy, exactly.
+
+    Args:
+        data: A Spark DataFrame; an Arrow, pandas or Polars table; or a path, a pattern, a URI
+            or a JDBC URL. None for a catalog `table` or a `query`.
+        k: How many FDs to find; None for all of them.
+        columns: Profile only these columns.
+        exclude: Leave these columns out.
+        rhs: Find only FDs that determine these columns.
+        max_lhs: The most columns in a left-hand side.
+        min_redundancy: The least redundancy: an int is rows, a float a share of the rows.
+            0 admits keys.
+        rank_constants: Rank constant columns too, as FDs with an empty left-hand side.
+        engine: "auto" runs in process for local data that fits in memory, and otherwise on Spark.
+        driver_rows: On Spark, the most table rows that the driver may hold; 0 is allowed.
+        scratch: On Spark, a path or a schema for working data, in place of Spark's cache.
+        time_limit: Seconds after which to stop searching, and return an incomplete profile.
+        strategy: "auto" is the fastest. The others are the paper's variants, for comparison.
+        progress: Called with a `Progress` as the run goes on. True draws a display and False
+            does not. By default there is one in a notebook.
+        table: A catalog table or view, or with a JDBC URL, a table of that database.
+        query: The same, but a query.
+        where: An SQL condition on the rows.
+        input_format: The files' format, if it is not to be detected, or any Spark data source.
+        options: A dict for Spark's reader, or for JDBC.
+        password_env: The variable with the JDBC password; SDP_SPARK_JDBC_PASSWORD by default.
+        delimiter: For a text file; detected by default.
+        encoding: For a text file; detected by default.
+        skip_lines: For a text file: the lines above the table; detected by default.
+        header: False if the first row of a text file is data.
+        quotes: False if quotes are ordinary text in a text file.
+        sheet: For an Excel workbook; by default the first with any cells.
+        flatten: Profile the fields of structs as columns.
+        null: Strings that stand for NULL.
+        nulls: "equal", or "distinct" if each NULL is a value of its own.
+        trim: Ignore spaces around strings.
+        ignore_case: Ignore the case of strings.
+
+    Raises:
+        InputError: An argument is wrong, or the table cannot be read.
+        EngineError: Spark is missing or failed.
+    """
+    options = Options(
+        k=k,
+        columns=None if columns is None else as_strings("columns", columns),
+        exclude=() if exclude is None else as_strings("exclude", exclude),
+        rhs=None if rhs is None else as_strings("rhs", rhs),
+        max_lhs=max_lhs,
+        min_redundancy=min_redundancy,
+        rank_constants=rank_constants,
+        engine=engine,
+        driver_rows=driver_rows,
+        scratch=os.fspath(scratch) if isinstance(scratch, os.PathLike) else scratch,
+        time_limit=time_limit,
+        strategy=strategy,
+    )
+    how = Reading.of(reading)
+    with listener_for(progress) as listener:
+        clock = Clock(time_limit, listener)
+        clock.announce("reading")
+        try:
+            with cancellable(clock.deadline), spark_failures():
+                profile = _discover(data, how, options, clock)
+        except OutOfTime:
+            profile = _unread_profile(options, clock.seconds)
+        clock.announce("done")
+    return profile
+
+
+def _discover(data: object, reading: Reading, options: Options, clock: Clock) -> Profile:
+    with open_source(data, reading, options.engine) as source:
+        selection = select(source.fields, reading.flatten, options)
+        paths = [column.path for column in selection.columns]
+        clock.announce("statistics")
+        with load(source, paths, rules_for(source, reading), options) as loaded:
+            goal = _goal(options, selection, loaded.statistics.rows)
+            strategy = STRATEGIES[options.strategy]
+            outcome = search(loaded.engine, loaded.statistics, goal, strategy, clock)
+    return _profile(source, selection, options, loaded, outcome, clock.seconds)
+
+
+def _goal(options: Options, selection: Selection, rows: int) -> Goal:
+    return Goal(
+        k=options.k,
+        rhs=set_of(selection.rhs),
+        max_lhs=len(selection.columns) if options.max_lhs is None else options.max_lhs,
+        min_redundancy=options.least_redundancy(rows),
+        rank_constants=options.rank_constants,
+    )
+
+
+def _profile(
+    source: Source,
+    selection: Selection,
+    options: Options,
+    loaded: Loaded,
+    outcome: Outcome,
+    seconds: float,
+) -> Profile:
+    names, rows = [column.name for column in selection.columns], loaded.statistics.rows
+    types = [column.field.type for column in selection.columns]
+    columns = tuple(map(Column, names, loaded.statistics.distinct, types))
+    fds = tuple(
+        FD(rank, tuple(names[at] for at in fd.lhs), names[fd.rhs], rows - fd.groups, fd.groups)
+        for rank, fd in enumerate(outcome.fds, start=1)
+    )
+    # An FD past the last cap is not missing from the ranking, but it is not listed either.
+    fewest_unlisted = int(min(outcome.fewest_missing_groups, outcome.caps[-1][1], rows))
+    profile = Profile(
+        rows=rows,
+        columns=columns,
+        constants=tuple(column.name for column in columns if column.distinct == 1),
+        complete=outcome.complete,
+        fds=fds,
+        final_ranks=sum(fd.groups < outcome.fewest_missing_groups for fd in fds),
+        max_missing_redundancy=None if outcome.complete else rows - fewest_unlisted,
+        warnings=(),
+        source=source.origin.after_reading(loaded.notes),
+        stats=Stats(
+            engine=loaded.engine_name,
+            strategy=options.strategy,
+            nodes=outcome.nodes,
+            validations=outcome.validations,
+            batches=outcome.batches,
+            fds_found=outcome.fds_found,
+            thresholds=tuple(Threshold(round(at, 4), rows - cap) for at, cap in outcome.caps),
+            sample_rows=outcome.sample_rows,
+            seconds=round(seconds, 3),
+        ),
+    )
+    ranking = caveats.about_ranking(profile, options)
+    warnings = (
+        *ranking * (not profile.complete),
+        *source.warnings,
+        *caveats.about_reading(loaded.notes),
+        *selection.warnings,
+        *ranking * profile.complete,
+        *caveats.about_values(mixes(loaded.spellings), names),
+    )
+    return replace(profile, warnings=warnings)
+
+
+def _unread_profile(options: Options, seconds: float) -> Profile:
+    """The time limit ended Spark's first scan."""
+    stats = Stats("spark", options.strategy, 0, 0, 0, 0, (), 0, round(seconds, 3))
+    profile = Profile(0, (), (), False, (), 0, None, (), Origin("unread"), stats)
+    return replace(profile, warnings=tuple(caveats.about_ranking(profile, options)))

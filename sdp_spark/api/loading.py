@@ -1,0 +1,87 @@
+"""Brings a source's columns to an engine, the one that suits it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from sdp_spark.engines.local import LocalEngine, encode_table
+from sdp_spark.engines.memory import TooLarge, usable_bytes
+from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.feed import Feed, Notes
+from sdp_spark.engines.spark.session import has_pyspark
+from sdp_spark.kernels.folding import Rules
+from sdp_spark.kernels.spellings import Spelling
+from sdp_spark.model.errors import SdpError
+from sdp_spark.model.options import Options
+from sdp_spark.model.reading import Reading
+from sdp_spark.search.protocol import Engine, Statistics
+from sdp_spark.sources.fields import FieldPath
+from sdp_spark.sources.protocol import Source
+
+
+@dataclass(frozen=True)
+class Loaded:
+    engine_name: str
+    engine: Engine
+    statistics: Statistics
+    notes: Mapping[str, int]
+    spellings: Sequence[Spelling]
+
+
+def rules_for(source: Source, reading: Reading) -> Rules:
+    """In a text file, a field that is empty once trimmed is NULL like any empty field."""
+    null = (*reading.null, "") if source.is_text and reading.trim else reading.null
+    return Rules(reading.trim, reading.ignore_case, null, reading.nulls == "distinct")
+
+
+@contextmanager
+def load(
+    source: Source, columns: Sequence[FieldPath], rules: Rules, options: Options
+) -> Iterator[Loaded]:
+    notes = Notes()
+    with unchanged(source):
+        rows = fetch(source, columns, options.engine, notes)
+    if not isinstance(rows, Feed):
+        codes, spellings = encode_table(rows, rules)
+        del rows
+        local = LocalEngine(codes)
+        yield Loaded("local", local, local.statistics(), notes, spellings)
+        return
+    from sdp_spark.engines.spark.engine import SparkEngine
+
+    with closing(SparkEngine(rows, rules, options.driver_rows, options.scratch)) as engine:
+        with unchanged(source):
+            statistics = engine.statistics()
+        yield Loaded("spark", engine, statistics, engine.notes, engine.spellings)
+
+
+def fetch(
+    source: Source, columns: Sequence[FieldPath], engine: str, notes: Notes
+) -> pa.Table | Feed:
+    """The rows themselves for the local engine, or the way to them for Spark."""
+    needed = source.bytes_in_process * len(columns) / max(len(columns), len(source.fields))
+    fits = needed <= usable_bytes() / 2
+    if engine == "local" or (engine == "auto" and fits):
+        try:
+            return source.to_arrow(columns, notes)
+        except TooLarge:
+            if engine == "local" or not has_pyspark():
+                raise
+    elif engine == "auto" and math.isfinite(needed) and not has_pyspark():
+        raise TooLarge(source.origin.location)
+    return source.to_feed(columns)
+
+
+@contextmanager
+def unchanged(source: Source) -> Iterator[None]:
+    """A file that is overwritten while it is read may look damaged, so errors are checked too."""
+    try:
+        with spark_failures():
+            yield
+    except SdpError:
+        source.verify()
+        raise
+    source.verify()

@@ -1,0 +1,64 @@
+"""The flags that say what to read and how, which every command with a source takes."""
+
+import argparse
+from typing import cast
+
+from sdp_spark.model.reading import NULL_RULES, PASSWORD_VARIABLE, ReadingKeywords
+
+
+def add_source_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the source")
+    add = group.add_argument
+    add(
+        "path",
+        nargs="?",
+        metavar="PATH",
+        help="a file, folder, 'pattern' or URI; - for standard input; or a JDBC URL",
+    )
+    add("--table", metavar="NAME", help="a table or view, in Spark's catalog or the JDBC database")
+    add("--query", metavar="SQL", help="a query, on either")
+    add("--where", metavar="SQL", help="only the rows that meet this condition")
+    add("--input-format", metavar="NAME", help="csv, jsonl, parquet, or any Spark data source")
+    add(
+        "--option",
+        dest="options",
+        action="append",
+        type=key_and_value,
+        metavar="KEY=VALUE",
+        help="an option for Spark's reader, or for JDBC (repeatable)",
+    )
+    add("--password-env", metavar="NAME", help=f"its variable (default: {PASSWORD_VARIABLE})")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("text files and Excel").add_argument
+    add(
+        "--delimiter",
+        type=lambda text: "\t" if text in (r"\t", "tab") else text,
+        metavar="CHAR",
+        help="one character, or tab (default: detected)",
+    )
+    add("--encoding", metavar="NAME", help="such as shift-jis (default: detected)")
+    add("--skip-lines", type=int, metavar="N", help="lines above the table (default: detected)")
+    add("--no-header", dest="header", action="store_false", help="the first row is data")
+    add("--no-quotes", dest="quotes", action="store_false", help="quotes are ordinary text")
+    add("--sheet", metavar="NAME", help="of a workbook (default: the first with any cells)")
+    add = parser.add_argument_group("what counts as equal").add_argument
+    add("--null", action="append", metavar="TEXT", help="read this string as NULL (repeatable)")
+    add("--nulls", choices=NULL_RULES, help="distinct: no NULL equals another (default: equal)")
+    add("--trim", action="store_true", help="ignore spaces around strings")
+    add("--ignore-case", action="store_true", help="ignore the case of strings")
+    add("--flatten", action="store_true", help="profile the fields of structs as columns")
+
+
+def reading_keywords(arguments: argparse.Namespace) -> ReadingKeywords:
+    keywords = {name: getattr(arguments, name) for name in ReadingKeywords.__annotations__}
+    return cast(ReadingKeywords, {**keywords, "options": dict(arguments.options or ())})
+
+
+def key_and_value(text: str) -> tuple[str, str]:
+    """The text is not repeated in the error, since it may be a secret."""
+    key, sign, value = text.partition("=")
+    if not (key and sign):
+        raise argparse.ArgumentTypeError("it takes KEY=VALUE")
+    return key, value

@@ -1,0 +1,118 @@
+"""How to read a source and compare its values, checked before any data is read."""
+
+import codecs
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypedDict
+
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.options import as_strings, require_one_of, require_whole
+
+NULL_RULES = ("equal", "distinct")
+PASSWORD_VARIABLE = "SDP_SPARK_JDBC_PASSWORD"
+_TEXT_OPTIONS = ("delimiter", "header", "encoding", "skip_lines", "quotes")
+
+
+class ReadingKeywords(TypedDict, total=False):
+    """The keywords that every function which reads a table takes."""
+
+    table: str | None
+    query: str | None
+    where: str | None
+    input_format: str | None
+    options: Mapping[str, object] | None
+    password_env: str | None
+    delimiter: str | None
+    header: bool
+    encoding: str | None
+    skip_lines: int | None
+    quotes: bool
+    sheet: str | None
+    flatten: bool
+    null: Iterable[str] | None
+    nulls: Literal["equal", "distinct"]
+    trim: bool
+    ignore_case: bool
+
+
+@dataclass(frozen=True)
+class Reading:
+    """None means that the source decides."""
+
+    table: str | None = None
+    query: str | None = None
+    where: str | None = None
+    input_format: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict, repr=False)
+    password_env: str | None = None
+    delimiter: str | None = None
+    header: bool = True
+    encoding: str | None = None
+    skip_lines: int | None = None
+    quotes: bool = True
+    sheet: str | None = None
+    flatten: bool = False
+    null: tuple[str, ...] = ()
+    nulls: str = "equal"
+    trim: bool = False
+    ignore_case: bool = False
+
+    @staticmethod
+    def of(keywords: Mapping[str, Any]) -> "Reading":
+        known = [option.name for option in fields(Reading)]
+        for name in keywords.keys() - known:
+            nearest = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {nearest[0]!r}?" if nearest else "See the function's help."
+            raise InputError(f"There is no option {name!r}. {hint}")
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if "null" in given:
+            given["null"] = as_strings("null", given["null"])
+        if "options" in given:
+            given["options"] = _as_spark_options(given["options"])
+        return Reading(**given)
+
+    def __post_init__(self) -> None:
+        for name in ("table", "query", "where", "input_format", "password_env", "sheet"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, str) and value.strip()):
+                raise InputError(f"{name} takes a string that is not empty, not {value!r}.")
+        for name in ("header", "quotes", "flatten", "trim", "ignore_case"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} takes True or False, not {value!r}.")
+        if self.table and self.query:
+            raise InputError("Give --table or --query, not both.")
+        require_one_of("nulls", self.nulls, NULL_RULES)
+        require_whole("skip_lines", self.skip_lines, least=0)
+        mark = self.delimiter
+        if mark is not None and not (
+            isinstance(mark, str) and len(mark) == 1 and mark.isascii() and mark not in '"\r\n\0'
+        ):
+            raise InputError(
+                f"The delimiter must be one ASCII character, such as ';', not {mark!r}."
+            )
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, TypeError):
+                raise InputError(
+                    f"There is no encoding {self.encoding!r}. Try utf-8, utf-16 or windows-1252."
+                ) from None
+
+    def refuse_file_options(self, source: str, *, but: Iterable[str] = ()) -> None:
+        """An option that would be ignored is a mistake."""
+        for name in (*_TEXT_OPTIONS, "sheet"):
+            if name not in but and getattr(self, name) != getattr(Reading, name):
+                kind = "Excel" if name == "sheet" else "text"
+                raise InputError(
+                    f"The {name} option is for {kind} files, not for {source}. Leave it out."
+                )
+
+
+def _as_spark_options(options: object) -> dict[str, str]:
+    if not isinstance(options, Mapping):
+        raise InputError("options takes a dict, such as {'fetchsize': 5000}.")
+    return {
+        str(key): str(value).lower() if isinstance(value, bool) else str(value)
+        for key, value in options.items()
+    }

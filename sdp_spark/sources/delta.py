@@ -1,0 +1,84 @@
+"""A Delta table on a local path: through Spark's connector if there is one, else `deltalake`."""
+
+import importlib.util
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from sdp_spark.engines.spark.feed import Notes
+from sdp_spark.engines.spark.session import has_pyspark
+from sdp_spark.model.errors import InputError, NoConnector
+from sdp_spark.sources.files.content import File
+from sdp_spark.sources.files.listing import Listing
+from sdp_spark.sources.files.readers import FileReader, FileTable
+from sdp_spark.sources.files.source import LocalFiles
+from sdp_spark.sources.protocol import Source
+
+_MEMORY_PER_BYTE = 10
+
+
+def open_delta(location: str, folder: Path, engine: str, needs_spark: bool) -> Source:
+    has_deltalake = importlib.util.find_spec("deltalake") is not None
+    if (
+        engine == "spark"
+        or needs_spark
+        or (not has_deltalake and engine == "auto" and has_pyspark())
+    ):
+        from sdp_spark.sources.spark.versions import open_versioned_path
+
+        with suppress(NoConnector):
+            return open_versioned_path("delta", folder.as_uri(), location)
+    if not has_deltalake:
+        raise InputError(
+            f"{location} is a Delta table, whose Parquet files include deleted rows. To read it: "
+            "pip install 'sdp-spark[delta]', or use a Spark that has the Delta connector."
+        )
+    from deltalake import DeltaTable
+
+    with _naming_the_table(location):
+        table = DeltaTable(folder)
+        schema = pa.RecordBatchReader.from_stream(table.scan()).schema
+        stored = sum(pa.table(table.get_add_actions())["size_bytes"].to_pylist())
+    reader = _DeltaReader(table.version(), schema.names, _MEMORY_PER_BYTE * stored)
+    listing = Listing(location, [File(location, str(folder))])
+    source = LocalFiles(listing, FileTable("delta", schema, [reader]))
+    source.origin = replace(source.origin, version=str(table.version()))
+    return source
+
+
+@dataclass(frozen=True)
+class _DeltaReader(FileReader):
+    version: int
+    names: Sequence[str]
+    memory: int
+
+    def bytes_in_process(self, file: File) -> int:
+        return self.memory
+
+    def read(
+        self, file: File, span: range | None, columns: Sequence[int], notes: Notes
+    ) -> Iterator[list[pa.Array]]:
+        from deltalake import DeltaTable
+
+        names = [self.names[at] for at in columns]
+        with _naming_the_table(file.name):
+            rows = DeltaTable(str(file.path), version=self.version).scan(names)
+            for batch in pa.RecordBatchReader.from_stream(rows):
+                yield [batch[name] for name in names]
+
+
+@contextmanager
+def _naming_the_table(location: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # its native code raises plain exceptions too
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"{location} cannot be read as a Delta table: {cause}. Check that it was copied whole, "
+            "or use a Spark that has the Delta connector."
+        ) from error

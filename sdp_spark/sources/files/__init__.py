@@ -1,0 +1,1 @@
+"""Files, read by our own readers. Both engines run the same ones, so both see the same table."""

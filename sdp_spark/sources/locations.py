@@ -1,0 +1,43 @@
+"""Opens a path, a pattern or a URI, by what is found there."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.reading import Reading
+from sdp_spark.sources.files import lakehouse
+from sdp_spark.sources.files.formats import common_format, format_by_ending, format_named
+from sdp_spark.sources.files.listing import is_uri, list_local, local_path, missing
+from sdp_spark.sources.files.source import LocalFiles, read_files
+from sdp_spark.sources.protocol import Source
+
+
+def open_location(location: str, reading: Reading, engine: str, cleanup: ExitStack) -> Source:
+    named = format_named(reading.input_format) if reading.input_format else None
+    path = local_path(location)
+    if path is not None and (kind := lakehouse.kind_of(Path(path))):
+        return _open_lakehouse(kind, location, path, reading, engine)
+    listing = None if path is None else list_local(location, path, cleanup)
+    if listing is None:
+        if path is not None and (engine != "spark" or not location or is_uri(location)):
+            raise missing(location, path)
+        from sdp_spark.sources.spark.remote import open_remote
+
+        return open_remote(location, reading)  # a bare path may be on the cluster's file system
+    if named in lakehouse.KINDS:
+        raise InputError(f"{location} is no {named} table. Name the table's own folder.")
+    kinds = {named or format_by_ending(file.name) for file in listing.files}
+    warnings = lakehouse.refuse_parts(listing) if kinds & {"parquet", "orc", None} else []
+    kind = named or common_format(listing.files)
+    return LocalFiles(listing, read_files(kind, listing.files, reading), warnings)
+
+
+def _open_lakehouse(kind: str, location: str, path: str, reading: Reading, engine: str) -> Source:
+    lakehouse.refuse_other_formats(kind, location, reading)
+    if kind == "delta":
+        from sdp_spark.sources.delta import open_delta
+
+        return open_delta(location, Path(path).resolve(), engine, needs_spark=bool(reading.where))
+    from sdp_spark.sources.spark.versions import open_versioned_path
+
+    return open_versioned_path(kind, Path(path).resolve().as_uri(), location)

@@ -1,0 +1,1 @@
+"""Sources that only Spark can reach. These modules need pyspark."""

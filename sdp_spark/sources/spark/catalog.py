@@ -1,0 +1,23 @@
+"""Catalog tables, views and queries."""
+
+from sdp_spark.engines.spark.session import get_session
+from sdp_spark.model.profile import Origin
+from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.spark.dataframe import DataFrameSource
+from sdp_spark.sources.spark.versions import pinned_table
+
+
+def open_table(name: str) -> Source:
+    spark = get_session(with_catalog=True)
+    frame, version = pinned_table(spark, name)
+    return DataFrameSource(frame, Origin("table", name, version))
+
+
+def open_query(query: str) -> Source:
+    frame = get_session(with_catalog=True).sql(f"SELECT * FROM {as_subquery(query)}")
+    return DataFrameSource(frame, Origin("query", query))
+
+
+def as_subquery(query: str) -> str:
+    """Inside brackets only a query parses, where on its own a DROP TABLE would run at once."""
+    return f"(\n{query.strip().rstrip(';')}\n)"

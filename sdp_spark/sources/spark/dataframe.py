@@ -1,0 +1,152 @@
+"""A Spark DataFrame, classic or Connect."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from urllib.parse import unquote, urlparse
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import types as T
+
+from sdp_spark.engines.spark import parcels
+from sdp_spark.engines.spark.feed import Feed, Notes
+from sdp_spark.engines.spark.framing import Parcel
+from sdp_spark.kernels.buffers import from_streams, to_stream
+from sdp_spark.kernels.wire import from_bytes, from_message, to_message
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.names import unique
+from sdp_spark.model.profile import Origin
+from sdp_spark.sources.arrow import empty_table
+from sdp_spark.sources.fields import DEEPEST_NESTING, Field, FieldPath
+from sdp_spark.sources.files.listing import stamp, verify_stamps
+from sdp_spark.sources.protocol import Source
+
+_WITHOUT_EQUALITY = ("VariantType", "GeometryType", "GeographyType")
+_STAND_INS = {"YearMonthIntervalType": "int", "CalendarIntervalType": "string"}
+"""pyarrow has no arrays for these. Their stand-ins are just as equal."""
+
+
+class DataFrameSource(Source):
+    bytes_in_process = math.inf
+
+    def __init__(
+        self,
+        frame: DataFrame,
+        origin: Origin | None = None,
+        verify: Callable[[], None] | None = None,
+        is_atomic: bool = True,
+    ) -> None:
+        if frame.isStreaming:
+            raise InputError("A streaming DataFrame has no last row. Read it with spark.read.")
+        self._frame = frame
+        self._schema = frame.schema
+        self._verify = verify or _watch_local_files(frame)
+        self._is_atomic = is_atomic
+        self.fields = [_field(field.name, field.dataType) for field in self._schema]
+        self.origin = origin or Origin("dataframe")
+
+    def to_feed(self, columns: Sequence[FieldPath]) -> Feed:
+        """Columns and fields are renamed by position, so that no later step has a name to quote."""
+        frame = self._frame.toDF(*(f"c{at}" for at in range(len(self.fields))))
+        cells = []
+        for at, (top, *steps) in enumerate(columns):
+            kind, cell = self._schema[top].dataType, f"c{top}"
+            if _needs_a_cast(kind):
+                cell = f"CAST({cell} AS {_positional(kind)})"
+            cells.append(f"{cell}{''.join(f'.f{step}' for step in steps)} c{at}")
+        return Feed(frame.selectExpr(*cells), len(columns), is_atomic=self._is_atomic)
+
+    def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
+        return collect_feed(self.to_feed(columns), notes)
+
+    def to_dataframe(self) -> DataFrame:
+        return self._frame
+
+    def verify(self) -> None:
+        self._verify()
+
+
+def filtered(source: Source, condition: str) -> Source:
+    """The condition sees the columns under the names that a result gives them."""
+    frame = source.to_dataframe()
+    rows = frame.toDF(*unique(frame.columns)[0]).where(condition).toDF(*frame.columns)
+    origin = replace(source.origin, details={**source.origin.details, "where": condition})
+    result = DataFrameSource(rows, origin, source.verify)
+    result.warnings, result.is_text = source.warnings, source.is_text
+    return result
+
+
+def collect_feed(feed: Feed, notes: Notes) -> pa.Table:
+    """Through Arrow streams: Spark 3.5 has no `toArrow`, and pandas merges large longs."""
+    read = feed.read
+
+    def serialise(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+        seen = Notes()
+        for batch in read(batches, seen) if read else batches:
+            yield 0, from_bytes(to_stream(batch))
+        yield 0, [*from_bytes(b""), *from_message(seen)]
+
+    streams = []
+    for stream, *message in parcels.collect(
+        parcels.make(feed.frame, serialise), "collecting the table"
+    ):
+        if message:
+            notes.update(to_message(message))
+        else:
+            streams.append(pa.py_buffer(stream))
+    batches = list(from_streams(streams))
+    return pa.Table.from_batches(batches) if batches else empty_table(feed.columns)
+
+
+def _watch_local_files(frame: DataFrame) -> Callable[[], None]:
+    """Spark would read half of the files before they are overwritten, and half after."""
+    stamps = {}
+    with suppress(Exception):  # not every platform tells
+        paths = (unquote(urlparse(uri).path) for uri in frame.inputFiles() if uri[:5] == "file:")
+        stamps = {path: stamp(path) for path in paths}
+    return lambda: verify_stamps(stamps)
+
+
+def _inner(kind: T.DataType) -> list[T.DataType]:
+    if isinstance(kind, T.StructType):
+        return [field.dataType for field in kind]
+    if isinstance(kind, T.ArrayType):
+        return [kind.elementType]
+    return [kind.keyType, kind.valueType] if isinstance(kind, T.MapType) else []
+
+
+def _levels(kind: T.DataType) -> list[list[T.DataType]]:
+    levels = [[kind]]
+    while inner := [each for outer in levels[-1] for each in _inner(outer)]:
+        levels.append(inner)
+    return levels
+
+
+def _field(name: str, kind: T.DataType) -> Field:
+    levels = _levels(kind)
+    if (depth := len(levels) - 1) > DEEPEST_NESTING:
+        return Field(name, "nested", depth=depth)
+    is_comparable = all(type(t).__name__ not in _WITHOUT_EQUALITY for ts in levels for t in ts)
+    children = [_field(f.name, f.dataType) for f in kind] if isinstance(kind, T.StructType) else []
+    return Field(name, kind.simpleString(), is_comparable, depth, tuple(children))
+
+
+def _needs_a_cast(kind: T.DataType) -> bool:
+    return any(
+        isinstance(each, T.StructType) or type(each).__name__ in _STAND_INS
+        for level in _levels(kind)
+        for each in level
+    )
+
+
+def _positional(kind: T.DataType) -> str:
+    inner = list(map(_positional, _inner(kind)))
+    if isinstance(kind, T.StructType):
+        return f"struct<{', '.join(f'f{at}: {name}' for at, name in enumerate(inner))}>"
+    if inner:
+        return f"{kind.typeName()}<{', '.join(inner)}>"
+    if isinstance(kind, T.StringType | T.CharType | T.VarcharType):
+        return "string"
+    return _STAND_INS.get(type(kind).__name__) or kind.simpleString()

@@ -1,0 +1,169 @@
+"""A cluster's bad day, on the shared session."""
+
+import os
+import random
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from pyspark import TaskContext
+
+import sdp_spark
+from benchmarks.tables import ranking_of
+from sdp_spark.api import loading
+from tests import oracle
+from tests.tables import as_dataframe, counting_scans, random_rows
+
+ROWS = random_rows(random.Random(5), 100, 5)
+ANSWER = oracle.top_fds(ROWS, 5, 3)
+UNREPEATABLE = "int(double(reflect('java.lang.Math', 'random')) * 3) dice"
+
+
+@pytest.fixture
+def table(spark):
+    return as_dataframe(spark, ROWS, 5, 2)
+
+
+@pytest.fixture
+def evict(context):
+    """A progress callback that drops every cached block before each batch."""
+
+    def drop(progress):
+        if progress.stage == "validating":
+            for number in context._jsc.getPersistentRDDs():
+                context._jsc.sc().unpersistRDD(number, True)  # it stays marked for caching
+                drop.blocks += 1
+
+    drop.blocks = 0
+    return drop
+
+
+def wait_for(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("it never happened")
+
+
+def test_the_source_is_scanned_once_and_the_session_is_left_as_it_was(
+    spark, context, table, tmp_path
+):
+    theirs = spark.range(5).cache()
+    theirs.count()
+
+    def state():
+        views = [row["viewName"] for row in spark.sql("SHOW VIEWS").collect()]
+        cached = set(context._jsc.getPersistentRDDs())
+        labels = context.getJobTags(), context.getLocalProperty("spark.job.description")
+        handlers = list(map(signal.getsignal, (signal.SIGINT, signal.SIGTERM)))
+        return views, cached, spark.sql("SET").collect(), labels, handlers
+
+    before, (source, scans) = state(), counting_scans(table, tmp_path)
+    profile = sdp_spark.discover(source, 3, driver_rows=10)
+    assert (ranking_of(profile), scans()) == (ANSWER, 2)  # once for each partition
+    assert state() == before
+    assert len(before[1]) == 1
+    theirs.unpersist()
+
+
+def test_evicted_blocks_and_tasks_that_fail_once_change_nothing(table, evict):
+    def flaky(batches):
+        yield from batches
+        if TaskContext.get().attemptNumber() == 0:
+            raise OSError("a bad disk")
+
+    source = table.mapInArrow(flaky, table.schema)
+    unequal = [tuple(object() if cell is None else cell for cell in row) for row in ROWS]
+    profile = sdp_spark.discover(source, 3, progress=evict, nulls="distinct", min_redundancy=0)
+    assert ranking_of(profile) == oracle.top_fds(unequal, 5, 3, min_redundancy=0)
+    assert evict.blocks
+
+
+def test_a_source_that_differs_when_read_again_needs_scratch(table, evict, tmp_path):
+    source = table.selectExpr("*", UNREPEATABLE).selectExpr("c0", "dice", "dice % 2 odd")
+    with pytest.raises(sdp_spark.EngineError, match=r"source changed.*--scratch"):
+        sdp_spark.discover(source, 1, progress=evict)
+    source = table.selectExpr("*", UNREPEATABLE)
+    profile = sdp_spark.discover(
+        source, 1, rhs=["c1", "c2", "c3"], exclude=[], progress=evict, scratch=tmp_path
+    )
+    assert profile.complete
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("kind", ["path", "dataframe"])
+def test_a_file_that_is_replaced_during_the_scan_is_named(spark, tmp_path, monkeypatch, kind):
+    pq.write_table(pa.table({"a": [1, 2]}), path := tmp_path / "t.parquet")
+    fetch = loading.fetch
+
+    def replace_and_fetch(*arguments):
+        pq.write_table(pa.table({"a": [3, 4, 5]}), path)
+        return fetch(*arguments)
+
+    monkeypatch.setattr(loading, "fetch", replace_and_fetch)
+    with pytest.raises(sdp_spark.EngineError, match=r"t\.parquet changed while it was read"):
+        sdp_spark.discover(path if kind == "path" else spark.read.parquet(str(path)))
+
+
+def test_two_runs_at_once(table):
+    with ThreadPoolExecutor(2) as threads:
+        runs = [threads.submit(sdp_spark.discover, table, 3) for _ in range(2)]
+    assert [ranking_of(run.result()) for run in runs] == [ANSWER, ANSWER]
+
+
+@pytest.mark.parametrize("stop", ["time limit", "ctrl-c"])
+def test_stopping_cancels_our_job_and_no_other(spark, context, tmp_path, stop):
+    """Ours would sleep for an hour. Theirs runs until it is let go."""
+    gate, started = tmp_path / "gate", tmp_path / "started"
+    ours = spark.range(1, numPartitions=1).selectExpr(
+        "reflect('java.lang.Thread', 'sleep', id + 3600000)"
+    )
+
+    def wait(batches):
+        started.touch()
+        while not gate.exists():
+            time.sleep(0.05)
+        yield from batches
+
+    def running():
+        return len(context.statusTracker().getActiveJobsIds())
+
+    def interrupt():
+        wait_for(lambda: running() == 2)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    with ThreadPoolExecutor(1) as thread:
+        theirs = thread.submit(spark.range(1, numPartitions=1).mapInArrow(wait, "id long").collect)
+        try:
+            wait_for(started.exists)
+            if stop == "time limit":
+                profile = sdp_spark.discover(ours, time_limit=3)
+                assert not profile.complete
+                assert "before the rows were counted" in profile.warnings[0]
+            else:
+                threading.Thread(target=interrupt).start()
+                with pytest.raises(KeyboardInterrupt):
+                    sdp_spark.discover(ours)
+            wait_for(lambda: running() == 1)
+        finally:
+            gate.touch()
+    assert len(theirs.result()) == 1
+    assert not context._jsc.getPersistentRDDs()
+
+
+def test_a_scratch_schema_is_cleared_after_an_error(spark, table):
+    def fail(progress):
+        if progress.stage == "searching":
+            assert spark.sql("SHOW TABLES IN default").count() == 1
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        sdp_spark.discover(table, scratch="default", progress=fail, driver_rows=0)
+    assert spark.sql("SHOW TABLES IN default").count() == 0
+    with pytest.raises(sdp_spark.InputError, match="cannot be written to no_such_schema"):
+        sdp_spark.discover(table, scratch="no_such_schema")

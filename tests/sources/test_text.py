@@ -1,0 +1,294 @@
+"""Delimited text as people save it."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import random
+import zipfile
+
+import pyarrow as pa
+import pytest
+
+import sdp_spark
+from sdp_spark.model.reading import Reading
+from sdp_spark.reports.text import as_text
+from sdp_spark.sources.files import decoding, records, source
+from sdp_spark.sources.opening import open_source
+from tests.tables import distinct
+
+AWKWARD = (
+    'code,"two\nlines",note\r\n007,"a,""b""",NA\r\n7,"a\nb",\r\n007,"a,""b""",""\r\n7,x\\,-\r\n'
+)
+TABLE = [["zip", "city", "price"], ["0150", "Tromsø", "1"], ["150", "Oslo", "2"], ["7", "", "2"]]
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="t.csv"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
+
+
+def cells(path, **options):
+    """The header and the rows, as the engines get them."""
+    with open_source(path, Reading.of(options), "local") as opened:
+        table = opened.to_arrow([(at,) for at in range(len(opened.fields))], source.Notes())
+    rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
+    return [
+        [field.name for field in opened.fields],
+        *([cell or "" for cell in row] for row in rows),
+    ]
+
+
+def saved(rows, delimiter=",", end="\n", **dialect):
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=end, **dialect).writerows(rows)
+    return text.getvalue()
+
+
+def zipped(data):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("table.csv", data)
+        archive.writestr("__MACOSX/._table.csv", b"\0")
+    return packed.getvalue()
+
+
+PACKERS = {
+    "gz": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lzma.compress,
+    "zst": lambda data: pa.compress(data, "zstd", asbytes=True),
+    "lz4": lambda data: pa.compress(data, "lz4", asbytes=True),
+    "zip": zipped,
+}
+
+
+def test_a_folder_of_files_saved_in_every_way_is_one_table(file, tmp_path, engine):
+    file(AWKWARD, "t [1].csv")
+    for ending, pack in PACKERS.items():
+        file(pack(AWKWARD.encode()), f"t.csv.{ending}")
+    file('Title\n\nnote;code;"two\nlines";\n;;;\né;7;x\\;\n'.encode("cp1252"), "reordered.csv")
+    file('code\t"two\nlines"\tnote\r7\tx\\\té'.encode("utf-16"), "unicode.txt")
+    file("", "empty.csv")
+    file("not data", "_SUCCESS")
+    profile = sdp_spark.discover(tmp_path, engine=engine, null="NA", max_lhs=0)
+    counts = {column.name: column.distinct for column in profile.columns}
+    assert (profile.rows, counts) == (30, {"code": 2, "two\nlines": 3, "note": 3})
+    details = profile.source.details
+    assert (details["files"], details["blank_rows"], details["encoding"]) == (10, 1, "windows-1252")
+    assert any("empty.csv" in warning for warning in profile.warnings)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_delimiters_line_ends_and_encodings_are_detected(file, delimiter, end, encoding):
+    rows = [["né", "b;|"], ["1,5", "€\tx"], ["2;5", "a\r\nb"]]
+    assert cells(file(saved(rows, delimiter, end, quoting=csv.QUOTE_ALL).encode(encoding))) == rows
+    assert cells(file(saved(TABLE, delimiter, end).encode(encoding))) == TABLE
+
+
+def test_any_table_survives_being_cut_into_chunks_anywhere(file, monkeypatch):
+    for seed in range(100):
+        rng = random.Random(seed)
+        monkeypatch.setattr(decoding, "CHUNK_BYTES", rng.choice([1, 2, 7, 50]))
+        rows = [
+            ["k", *("".join(rng.choices('a,"\n\r é', k=rng.randrange(4))) for _ in "ab")]
+            for _ in range(8)
+        ]
+        lines = [saved([row], end="\r\n") + rng.choice(["", "", "\r\n", ",,\r\n"]) for row in rows]
+        path = file(
+            ("a,b,c\r\n" + "".join(lines)).encode(rng.choice(["utf-8", "utf-16", "cp1252"]))
+        )
+        assert cells(path, delimiter=",")[1:] == rows, seed
+        blank_rows = sdp_spark.discover(path, delimiter=",").source.details.get("blank_rows", 0)
+        assert blank_rows == sum(
+            line != saved([row], end="\r\n") for line, row in zip(lines, rows, strict=True)
+        )
+
+
+def test_a_large_file_is_split_among_tasks_but_never_inside_quotes(spark, file, monkeypatch):
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", 500)
+    monkeypatch.setattr(source, "_BYTES_PER_TASK", 5000)
+    path = file(saved([["a", "b"], *([at, f"x\n{at % 7},y\n"] for at in range(300))]))
+    with open_source(path, Reading(), "spark") as opened:
+        assert opened.to_feed([(0,)]).frame.count() > 2
+    assert distinct(path, engine="spark") == (300, {"a": 300, "b": 7})
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Orders\n",
+        "Orders\n\n",
+        "Orders;;\n;;\n",
+        "Orders;;\n",
+        "# Orders, by day\r\n\r\n",
+        "Orders\nExported:;2024-01-01\n\n",
+        "sep=;\nOrders\n",
+    ],
+)
+def test_title_lines_are_skipped_with_a_warning(file, above):
+    path = file(above + saved(TABLE, ";"))
+    assert cells(path) == TABLE
+    line = above.count("\n") + 1
+    assert f"Line {line} is taken as the header" in sdp_spark.discover(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("sep=:\r\na:b\r\n1,2:3\r\n  \r\n", [["a", "b"], ["1,2", "3"]]),
+        ("\n,\na,b\n\n1,2\n,\n,,,\n\x1a", [["a", "b"], ["1", "2"]]),
+        ('a,b\n"",""\n', [["a", "b"], ["", ""]]),
+        ("a,b,\n1,2,\n3,,\n", [["a", "b"], ["1", "2"], ["3", ""]]),
+        ("a,b\n1,2,\n3,4,\n", [["a", "b"], ["1", "2"], ["3", "4"]]),
+        ("a,b,\n1,2\n3,4\n", [["a", "b"], ["1", "2"], ["3", "4"]]),
+        ("a;b;;;\n1;2;;;\n", [["a", "b"], ["1", "2"]]),
+        ("a,b,\n1,2,3\n", [["a", "b", ""], ["1", "2", "3"]]),
+        ("Sales,\nzip,city\n1,x\n", [["zip", "city"], ["1", "x"]]),
+        ("Sales,,\nname,2019,2020\nx,1,2\n", [["name", "2019", "2020"], ["x", "1", "2"]]),
+        ("id,,\nx,1,a\ny,1,a\n", [["id", "", ""], ["x", "1", "a"], ["y", "1", "a"]]),
+        (",b,c\nx,1,a\n", [["", "b", "c"], ["x", "1", "a"]]),
+        ('a,b\n5" disk,\ufffd\n', [["a", "b"], ['5" disk', "\ufffd"]]),
+        ("price;weight\n1,5;2,5\n", [["price", "weight"], ["1,5", "2,5"]]),
+        ("a\n1\n\n \n", [["a"], ["1"], [" "]]),
+        ("a,b", [["a", "b"]]),
+    ],
+)
+def test_what_is_no_data_is_skipped_and_nothing_else(file, content, expected):
+    assert cells(file(content)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("1,5;2,5\n1,5;3,5\n", {"header": False}, [["_c0", "_c1"], ["1,5", "2,5"], ["1,5", "3,5"]]),
+        ("1,2,\n3,4,\n", {"header": False}, [["_c0", "_c1"], ["1", "2"], ["3", "4"]]),
+        ('a\tb\n"x" y\t"\n', {"quotes": False}, [["a", "b"], ['"x" y', '"']]),
+        ('x,"y\na,b\n1,2\n', {"skip_lines": 1}, [["a", "b"], ["1", "2"]]),
+        ("名,b\n表,1\n".encode("shift-jis"), {"encoding": "shift-jis"}, [["名", "b"], ["表", "1"]]),
+        (" a , b\n1,2\n", {"trim": True}, [["a", "b"], ["1", "2"]]),
+    ],
+)
+def test_options_overrule_detection(file, content, options, expected):
+    assert cells(file(content), **options) == expected
+
+
+def test_the_result_says_what_was_detected_and_skipped(file):
+    path = file("Prices\n\nname;price;\nbrød;1,5;\n;;\nost;2,5;\n".encode("cp1252"))
+    text = " ".join(as_text(sdp_spark.discover(path)).split())
+    assert (
+        "Read as csv: windows-1252, delimiter ';', decimal commas, a trailing separator, "
+        "header on line 3"
+    ) in text
+    assert "Skipped 1 row with nothing" in text
+
+
+def test_windows_1252_is_noticed_far_into_a_file(file, monkeypatch):
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", 1000)
+    assert cells(file(b"a,b\n" + b"1,2\n" * 100_000 + b"\x80,3\n"))[-1] == ["€", "3"]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("1,Oslo\n2,Bergen\n", "--no-header"),
+        ("2024-01-01,x\n2024-01-02,y\n", "--no-header"),
+        ("red,small\nblue,large\nred,large\n", "--no-header"),
+        ("a,b\n1,2\na,b\n3,4\n", "header is repeated in 1 row"),
+        ("name,2019\nx,5\ny,7\n", None),
+        ("0,1\n5,6\n", None),
+        ("city,country\nOslo,Norway\n", None),
+    ],
+)
+def test_a_doubtful_header_gets_a_warning(file, content, warning):
+    found = [text for text in sdp_spark.discover(file(content)).warnings if "No FDs" not in text]
+    assert [warning in text for text in found] == [True] * bool(warning)
+
+
+def test_a_name_may_start_with_a_tilde(file, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    file("a\n1\n", "~t.csv")
+    assert distinct("~t.csv") == (1, {"a": 1})
+
+
+def test_a_long_row_is_an_error_with_its_line(file, engine):
+    with pytest.raises(
+        sdp_spark.InputError, match=r"t\.csv, line 5: 3 fields where the header has 2"
+    ):
+        sdp_spark.discover(file('a,b\n"1\n1",2\n\n3,4,5\n'), engine=engine)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"a,b\n1\n", "line 2: 1 field where"),
+        (b"a,b\r1,2\r1\r", "line 3: 1 field where"),
+        ("a,b\r\n1,2\r\n1\r\n".encode("utf-16"), "line 3: 1 field where"),
+        (b"a,b\n1,2\n1,2,\n1,2\n", "line 3: 3 fields where"),
+        (b"a,b\n1,2,3\n4,5,6\n", "line 2: 3 fields where"),
+        (b"name\nSmith, John\nDoe, Jane\n", "line 2: 2 fields where"),
+        (b"a,b,\n" + b"1,2,\n" * 200 + b"1,2,3\n", "line 202: a value stands past"),
+        (b"a,b\n\xc3\xa9,2\n\xe9,3\n", "line 3: the text is not all utf-8"),
+        (b"\xef\xbb\xbfa,b\n\xe9,3\n", "line 2: the text is not utf-8"),
+        (b"a,b\n\x81,3\n", "line 2: the text is not"),
+        ("a,b\n1,2\n3,4".encode("utf-16")[:-1], "line 3: the text is not utf-16"),
+        (b'a,b\n1,2\n3,"4\n5,6\n7,8\n', "line 3: a quote is never closed"),
+        (b'a,b\n1,"x\n2,y\n3,"z\n4,w\n', "line 2: a quote is never closed"),
+        (b'a,b\n1,"x', "line 2: a quote is never closed"),
+        (b'a,b\n1,"x"y\n', "line 2: a quote is never closed, or text follows"),
+        (b'"a,b\n1,2\n', "line 1: a quote is never closed"),
+        (bytes(range(256)) * 4, "is not text"),
+        (b"<html><p>a,b", "XML or HTML"),
+        (b"\xd0\xcf\x11\xe0 old", "Save it as a plain .xlsx"),
+        (b"PK\x03\x04 and then nothing", "damaged or cut short"),
+        *(
+            (
+                pack(saved([["a", "b"], *enumerate(range(999))]).encode())[:-12],
+                "damaged or cut short",
+            )
+            for pack in PACKERS.values()
+        ),
+    ],
+    ids=lambda value: str(value)[:20] if isinstance(value, str) else "",
+)
+def test_a_bad_file_is_named_with_the_cause(file, content, message):
+    with pytest.raises(sdp_spark.InputError, match=rf"t\.csv.*{message}"):
+        sdp_spark.discover(file(content))
+
+
+def test_a_row_may_be_long_but_not_endless(file, monkeypatch):
+    path = file(f"a,b\n1,{'x' * 9_000_000}\n2,y\n")
+    assert distinct(path) == (2, {"a": 2, "b": 2})
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", 1 << 20)
+    monkeypatch.setattr(records, "LONGEST_ROW", 2 << 20)
+    with pytest.raises(sdp_spark.InputError, match="line 2: the row is longer than the limit"):
+        distinct(path)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [("a,c\n1,2\n", r"1\.csv has 'b' and .*2\.csv does not"), ("b,a,a\n1,2,3\n", "repeat a name")],
+)
+def test_files_whose_headers_disagree_are_refused(file, tmp_path, second, message):
+    file("a,b\n1,2\n", "1.csv")
+    file(second, "2.csv")
+    with pytest.raises(sdp_spark.InputError, match=message):
+        sdp_spark.discover(tmp_path / "*.csv")
+
+
+def test_a_zip_of_several_files_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
+        archive.writestr("a.csv", "a\n1\n")
+        archive.writestr("b.csv", "a\n2\n")
+    with pytest.raises(sdp_spark.InputError, match="holds 2 files"):
+        sdp_spark.discover(tmp_path / "t.zip")
