@@ -16,6 +16,7 @@ DIRTY = {
     "point": (["1", "1.0", "2"], "of numbers, as in '1' and '1.0'"),
     "thousands": (["1,000", "1000", "2"], "of numbers, as in '1,000' and '1000'"),
     "marks": (["1,5", "2.5", "2"], "of numbers, as in '1,5' and '2.5'"),
+    "wide": (["\uff11\uff12", "12", "2"], "of numbers, as in '12' and '\uff11\uff12'"),
     "layouts": (["2024-01-05", "31/12/2024", "x"], "of dates, as in '31/12/2024' and '2024-01-05'"),
     "months": (
         ["Jan 15, 2024", "15.11.2024", "x"],

@@ -35,6 +35,9 @@ _MISSING = ("", "-", "?", "\\n", "#n/a", "<na>", "(null)", "n/a", "na", "nan", "
 
 _NUMBER = r"^[-+]?(\d+([.,]\d+)?|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d+)?)(e[-+]?\d{1,2})?$"
 _WITH_THOUSANDS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$"
+_WIDE_DIGITS = r"^(\xef\xbc[\x8c-\x99]|[-.,])*\xef\xbc[\x90-\x99]$"
+"""The fullwidth forms, in UTF-8."""
+
 _NOT_THOUSANDS = r"(\d{1,2}|\d{4,})$"
 _DECIMAL_MARKS = {
     "point": rf"^[-+]?\d+\.{_NOT_THOUSANDS}",
@@ -174,6 +177,8 @@ def _examine(values: _Values) -> Iterator[Spelling]:
     numbers, dates = short.matching(_NUMBER), short.matching(DATE)
     yield from _equal_numbers(numbers)
     yield from numbers.matching("[.,]").forms("numbers", "mark", _DECIMAL_MARKS)
+    if wide := list(values.forms("numbers", "digits", {"wide": _WIDE_DIGITS})):
+        yield from (*wide, *numbers.forms("numbers", "digits", {"plain": ""}))
     for topic, patterns in _DATE_HABITS.items():
         yield from dates.forms("dates", topic, patterns)
 

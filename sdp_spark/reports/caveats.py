@@ -35,6 +35,10 @@ def about_reading(notes: Mapping[str, int]) -> list[str]:
             f"The header is repeated in {counted(repeats, 'row')}, which is read as data. "
             "If files were joined, name them apart, with a pattern or their folder."
         )
+    if notes.get("total_rows"):
+        warnings.append(
+            "The last row looks like a total, but is read as data. Remove it, or use --where."
+        )
     return warnings
 
 

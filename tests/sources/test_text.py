@@ -204,6 +204,8 @@ def test_windows_1252_is_noticed_far_into_a_file(file, monkeypatch):
         ("2024-01-01,x\n2024-01-02,y\n", "--no-header"),
         ("red,small\nblue,large\nred,large\n", "--no-header"),
         ("a,b\n1,2\na,b\n3,4\n", "header is repeated in 1 row"),
+        ("item,weight\n,kg\na,1\nb,2\n", "more names, or units"),
+        ("item,weight\na,1\nb,2\nTotal,3\n", "looks like a total"),
         ("name,2019\nx,5\ny,7\n", None),
         ("0,1\n5,6\n", None),
         ("city,country\nOslo,Norway\n", None),

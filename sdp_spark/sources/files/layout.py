@@ -130,6 +130,13 @@ def looks_like_data(names: list[str], rows: Sequence[list[str]]) -> bool:
     return any(name in below for name, below in zip(names, columns, strict=True))
 
 
+def has_second_header(rows: Sequence[list[str]]) -> bool:
+    """Whether the first of the rows has only words, some of them above numbers or dates."""
+    if len(rows) < 3 or any(map(_NUMBER_OR_DATE.match, rows[0])):
+        return False
+    return _stands_out([name or "0" for name in rows[0]], rows[1:])
+
+
 def _columns(names: list[str], rows: Sequence[list[str]]) -> list[list[str]]:
     return [[row[at] for row in rows if at < len(row) and row[at]] for at in range(len(names))]
 

@@ -1,5 +1,6 @@
 """Delimited text files. Every value stays text."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -21,6 +22,10 @@ from sdp_spark.sources.files.records import Dialect, is_blank
 
 _HEAD_BYTES = 1 << 18
 _BLOCK_BYTES = 4 << 20
+_ENDS_IN_A_TOTAL = re.compile(
+    rb'[\r\n][,;|\t" ]*(grand )?(totals?|sum|summe|gesamt):?"?[,;|\t][^\r\n]*[,;|\s]*\Z',
+    re.IGNORECASE,
+)
 
 
 class TextLayout(NamedTuple):
@@ -96,6 +101,11 @@ def _describe(
             "The first row looks like data, but is taken as the names of the columns. If it is "
             "data, use --no-header."
         )
+    if reading.header and layout.has_second_header(head.rows):
+        warnings.append(
+            "The first row below the header looks like more names, or units, but is read as data. "
+            "Remove it, or make it the header with --skip-lines."
+        )
     header = line.rstrip(b"\r\n").decode("latin-1") if reading.header else ""
     start = first.end if reading.header else head.top
     return TextLayout(names, encoding, dialect.delimiter, fields, start, header, details, warnings)
@@ -151,6 +161,7 @@ class TextReader(FileReader):
         positions, encoding = [self.positions[at] for at in columns], self.layout.encoding
         header = self.layout.header.encode("latin-1")
         try:
+            chunk = b""
             for offset, chunk in self._chunks(file, span):
                 text, is_legacy = decoding.as_utf_8(chunk, offset, encoding)
                 notes["legacy_text"] += is_legacy
@@ -160,6 +171,7 @@ class TextReader(FileReader):
                 if table is None:
                     raise self._first_problem(chunk, offset)
                 yield from (batch.columns[: len(positions)] for batch in table.to_batches())
+            notes["total_rows"] += bool(_ENDS_IN_A_TOTAL.search(chunk[-2000:]))
         except BadRow as bad:
             raise bad.in_file(file, encoding) from None
 

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import traceback
-from pathlib import Path
 
 import pytest
 
@@ -14,7 +13,6 @@ from tests.fixtures.postgres import PASSWORD
 from tests.fixtures.spark import JDBC_DRIVER
 from tests.tables import distinct
 
-QUIET_LOGGING = Path(__file__).parents[3] / "conf" / "log4j2.properties"
 USER = {"user": "reader"}
 
 
@@ -106,7 +104,11 @@ def test_a_password_anywhere_else_is_refused_unrepeated(url, options):
 @pytest.mark.heavy
 def test_the_password_is_in_none_of_sparks_logs_or_plans(orders, own_spark, tmp_path):
     logging = tmp_path / "log4j2.properties"
-    logging.write_text(QUIET_LOGGING.read_text().replace("= error", "= info"))
+    logging.write_text(
+        "rootLogger = info, file\nappender.file.type = File\nappender.file.name = file\n"
+        f"appender.file.fileName = {tmp_path}/spark.log\n"
+        "appender.file.layout.type = PatternLayout\nappender.file.layout.pattern = %c %m%n%ex\n"
+    )
     settings = {
         "spark.driver.extraJavaOptions": f"-Dlog4j2.configurationFile={logging}",
         "spark.jars": JDBC_DRIVER,
@@ -128,5 +130,5 @@ def test_the_password_is_in_none_of_sparks_logs_or_plans(orders, own_spark, tmp_
     )
     assert "JDBCRelation" in events
     assert "sdp-spark: scanning the table" in events
-    assert "DAGScheduler" in done.stderr
-    assert PASSWORD not in done.stdout + done.stderr + events
+    assert "DAGScheduler" in (log := (tmp_path / "spark.log").read_text())
+    assert PASSWORD not in done.stdout + done.stderr + events + log
