@@ -14,7 +14,7 @@ _KS = (1, 10, 50, 100, 500)
 
 def main() -> None:
     parser = parser_for(__doc__, list(PUBLISHED))
-    parser.add_argument("--time-limit", type=float, default=30, help="seconds for each cell")
+    parser.add_argument("--time-limit", type=float, default=20, help="seconds for each cell")
     parser.add_argument("--plots", type=Path, default=Path("docs/images"), metavar="FOLDER")
     parser.add_argument("--tall", default="lineitem_sf0.1", help="the table for scaling in rows")
     parser.add_argument("--wide", default="superconductivity_1999", help="for scaling in columns")
