@@ -106,7 +106,8 @@ def group_by(frame: DataFrame, lhs: list[int], rhs: list[int]) -> None:
     frame.groupBy(*left).agg(values.alias("values")).agg(F.count("*"), F.max("values")).collect()
 
 
-def measure(table: Table, driver_rows: int | None, group_bys: int) -> dict[str, Any]:
+def warm_scan(table: Table) -> tuple[SparkSession, DataFrame, list[float]]:
+    """A session, the table in it, and the seconds of three scans."""
     os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
     spark = (
         SparkSession.builder.master("local[2]")
@@ -119,6 +120,11 @@ def measure(table: Table, driver_rows: int | None, group_bys: int) -> dict[str, 
     frame = spark.read.parquet(str(table.path))
     sdp_spark.discover(frame.limit(50_000), 1)  # starts the Python workers
     scans = [harness.timed(frame.write.format("noop").mode("overwrite").save)[0] for _ in range(3)]
+    return spark, frame, scans
+
+
+def measure(table: Table, driver_rows: int | None, group_bys: int) -> dict[str, Any]:
+    spark, frame, scans = warm_scan(table)
     shuffled_before = _shuffled_megabytes(spark)
     with watching(spark) as watched:
         seconds, profile = harness.timed(lambda: sdp_spark.discover(frame, driver_rows=driver_rows))

@@ -1,5 +1,6 @@
 """The whole `sdp-spark discover` process on a small CSV, against importing numpy and pyarrow."""
 
+import compileall
 import json
 import statistics
 import subprocess
@@ -8,12 +9,14 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import sdp_spark
 from benchmarks.harness import print_heading, print_machine, print_row, timed
 
 _REPEATS = 21
 
 
 def main() -> None:
+    compileall.compile_dir(Path(sdp_spark.__file__).parent, quiet=1)  # as pip does on installing
     print_machine()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "small.csv")

@@ -34,6 +34,15 @@ display(profile.to_spark(spark))
 # COMMAND ----------
 
 # MAGIC %md
+# MAGIC As the last line of a cell, a profile shows as a report.
+
+# COMMAND ----------
+
+profile  # noqa: B018
+
+# COMMAND ----------
+
+# MAGIC %md
 # MAGIC The result is plain Python. Read `complete` and `warnings` before you rely on it.
 
 # COMMAND ----------

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from benchmarks.tables import find_table
 
-pytest_plugins = ["tests.fixtures.spark", "tests.fixtures.postgres"]
+pytest_plugins = ["tests.fixtures.spark", "tests.fixtures.postgres", "tests.fixtures.notebooks"]
 
 REFERENCE_TABLES = Path(__file__).parents[2] / "shared"
 

@@ -1,5 +1,6 @@
 """The definition of the answer, by brute force. It shares no code with the product."""
 
+from collections import Counter, defaultdict
 from itertools import combinations
 
 
@@ -31,3 +32,16 @@ def top_fds(rows, width, k=None, *, rhs=None, max_lhs=None, min_redundancy=1, ra
                 found.append((sorted(lhs), column, len(rows) - lhs_groups))
     found.sort(key=lambda fd: (-fd[2], len(fd[0]), fd[0], fd[1]))
     return [fd for fd in found if fd[2] >= min_redundancy][:k]
+
+
+def damage(rows, lhs, rhs):
+    """The groups, the violating groups, and the fewest rows to remove."""
+    values = defaultdict(Counter)
+    for row in rows:
+        values[tuple(row[column] for column in lhs)][row[rhs]] += 1
+    excess = [counts.total() - max(counts.values()) for counts in values.values()]
+    return len(excess), sum(map(bool, excess)), sum(excess)
+
+
+def with_distinct_nulls(rows):
+    return [tuple(object() if cell is None else cell for cell in row) for row in rows]

@@ -5,7 +5,7 @@ import json
 import pyarrow as pa
 
 import sdp_spark
-from sdp_spark.engines.local import encode_table
+from sdp_spark.engines.local_table import LocalTable
 from sdp_spark.kernels.folding import Rules
 
 
@@ -61,7 +61,7 @@ def as_arrow(rows, width):
 
 
 def as_codes(rows, width):
-    return encode_table(as_arrow(rows, width), Rules())[0]
+    return LocalTable(as_arrow(rows, width), Rules()).codes
 
 
 def as_dataframe(spark, rows, width, partitions):

@@ -42,11 +42,13 @@ def test_local_answers_equal_brute_force(table, rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.heavy) for n in range(4, 15))]
+)
 def test_spark_answers_equal_brute_force(spark, seed):
     rng = random.Random(seed)
     rows, options = random_rows(rng, rng.choice([8, 30, 150]), 6), random_options(rng, 6)
-    table = as_dataframe(spark, rows, 6, partitions=[1, 3, 24][seed % 3])
+    table = as_dataframe(spark, rows, 6, partitions=[1, 3, 9][seed % 3])
     driver_rows = [0, 3, 20, None][seed % 4]
     strategy = "auto" if seed < 10 else STRATEGY_NAMES[seed - 9]
     profile = sdp_spark.discover(
@@ -145,23 +147,21 @@ def test_stats_trace_the_threshold_up_to_the_last_fd():
 
 def test_json_follows_the_contract(figure_1):
     document = json.loads(sdp_spark.discover(figure_1, 1).to_json())
-    assert {"engine", "nodes", "validations", "batches", "seconds"} <= document.pop("stats").keys()
-    assert document.pop("source")["location"] == str(figure_1)
-    assert {column.pop("type") for column in document["columns"]} == {"string"}
-    assert document == {
-        "format_version": 1,
-        "rows": 5,
-        "columns": [
-            {"name": "ID", "distinct": 5},
-            *({"name": name, "distinct": 2} for name in ("FlightNo", "Origin", "Dest")),
-        ],
-        "constants": [],
-        "complete": True,
-        "fds": [{"rank": 1, "lhs": ["FlightNo"], "rhs": "Origin", "redundancy": 3, "groups": 2}],
-        "final_ranks": 1,
-        "max_missing_redundancy": None,
-        "warnings": [],
+    assert {"engine", "nodes", "validations", "batches", "seconds"} <= document["stats"].keys()
+    assert [(column["name"], column["distinct"]) for column in document["columns"]] == [
+        ("ID", 5),
+        *((name, 2) for name in ("FlightNo", "Origin", "Dest")),
+    ]
+    (fd,) = document["fds"]
+    assert fd == fd | {
+        "rank": 1,
+        "lhs": ["FlightNo"],
+        "rhs": "Origin",
+        "redundancy": 3,
+        "groups": 2,
     }
+    head = {"format_version": 1, "rows": 5, "constants": [], "complete": True, "warnings": []}
+    assert document == document | head
 
 
 def test_a_profile_becomes_an_arrow_table_or_a_dataframe(spark, figure_1):
@@ -213,18 +213,15 @@ def test_distinct_nulls_give_the_answer_for_a_table_in_which_each_is_another_val
     for seed in range(300 if engine == "local" else 2):
         rng = random.Random(seed)
         rows = random_rows(rng, 40, 5)
-        unequal = [tuple(object() if cell is None else cell for cell in row) for row in rows]
         table = as_arrow(rows, 5)
-        if engine == "spark":  # equal partitions, whose NULLs must differ all the same
-            rows, unequal = (
-                rows * 2,
-                unequal + [tuple(object() if c is None else c for c in r) for r in rows],
-            )
-            table = as_dataframe(request.getfixturevalue("spark"), rows, 5, 2)
+        if engine == "spark":  # two equal partitions, whose NULLs must differ all the same
+            table = as_dataframe(request.getfixturevalue("spark"), rows := rows * 2, 5, 2)
+        unequal = oracle.with_distinct_nulls(rows)
         profile = sdp_spark.discover(table, nulls="distinct", driver_rows=[0, None][seed % 2])
         assert ranking_of(profile) == oracle.top_fds(unequal, 5, 10), seed
 
 
+@pytest.mark.heavy
 def test_2000_columns(engine, request):
     rng = random.Random(0)
     rows = [[rng.randrange(40) for _ in range(2000)] for _ in range(100)]

@@ -6,6 +6,8 @@ import sdp_spark
 from benchmarks.tables import ranking_of
 from sdp_spark.model.options import STRATEGY_NAMES
 
+pytestmark = pytest.mark.heavy
+
 ON_SPARK = [
     "adult",
     "census",
@@ -76,7 +78,7 @@ def test_each_strategy_gives_the_answer_with_less_work_than_listing_everything(r
     assert work["fdr"] > work["core"] > work["ordered"] > work["pcm"] > 10 * work["auto"]
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_SPARK)
 def test_on_spark_with_a_small_sample(spark, reference_table, name):
     table = reference_table(name)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from benchmarks.paper.cells import Cells, Setting
 from benchmarks.paper.reports import ABLATED
@@ -23,6 +25,7 @@ def scaling(cells: Cells, settings: Mapping[int, Setting], across: str, file: Pa
     """One panel for each measure. A hollow mark is a run that met the time limit."""
     figure = Figure(figsize=(12, 3.4), layout="constrained")
     panels = figure.subplots(1, len(_MEASURES))
+    was_stopped = False
     for strategy in ("fdr", "full", "auto"):
         # FDR's work does not depend on k.
         runs = [
@@ -34,16 +37,17 @@ def scaling(cells: Cells, settings: Mapping[int, Setting], across: str, file: Pa
         for panel, values in zip(panels, zip(*series, strict=True), strict=True):
             panel.plot(values, color=colour, marker=marker, label=strategy)
             unfinished = [at for at, run in enumerate(runs) if not run.complete]
+            was_stopped |= bool(unfinished)
             heights = [values[at] for at in unfinished]
             panel.plot(unfinished, heights, marker, color=colour, markerfacecolor="white")
     for panel, measure in zip(panels, _MEASURES, strict=True):
         panel.set(title=measure, xlabel=across, yscale="linear" if "MB" in measure else "log")
         panel.set_xticks(range(len(settings)), map(str, settings))
-        panel.grid(alpha=0.3)
-    panels[1].set_ylim(bottom=0)
+        _tidy(panel)
+    panels[1].set_ylim(0, 1.1 * panels[1].get_ylim()[1])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     table = next(iter(settings.values())).table
-    figure.suptitle(f"{table} (a hollow mark: stopped at {cells.time_limit:g} s)")
+    figure.suptitle(table + f" (a hollow mark: stopped at {cells.time_limit:g} s)" * was_stopped)
     figure.savefig(file, dpi=90)
 
 
@@ -64,7 +68,19 @@ def thresholds(cells: Cells, names: Sequence[str], file: Path) -> None:
         panel.set(
             title=name, xlabel="Seconds", ylabel="Rows - threshold", xscale="log", yscale="log"
         )
-        panel.grid(alpha=0.3)
+        _tidy(panel)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.suptitle("Lower prunes more. A mark ends each run, hollow at the time limit.")
     figure.savefig(file, dpi=90)
+
+
+def _tidy(panel: Axes) -> None:
+    """Plain numbers on a log axis, and more of them the fewer decades it spans."""
+    panel.grid(alpha=0.3)
+    for axis in (panel.xaxis, panel.yaxis):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            steps = [1] if high > 200 * low else [1, 2, 5] if high > 5 * low else range(1, 10)
+            axis.set_major_locator(LogLocator(subs=tuple(steps)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+            axis.set_minor_formatter(NullFormatter())

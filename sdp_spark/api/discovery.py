@@ -3,21 +3,24 @@
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Literal, Unpack
 
+from sdp_spark.api.checking import check
 from sdp_spark.api.loading import Loaded, load, rules_for
+from sdp_spark.api.results import Profile
 from sdp_spark.engines.spark.failures import spark_failures
 from sdp_spark.engines.spark.jobs import cancellable
 from sdp_spark.kernels.bitsets import set_of
 from sdp_spark.kernels.spellings import mixes
-from sdp_spark.model.options import Options, as_strings
-from sdp_spark.model.profile import FD, Column, Origin, Profile, Stats, Threshold
+from sdp_spark.model.options import Options, Placement
+from sdp_spark.model.profile import EQUALITY_OPTIONS, FD, Column, Origin, Stats, Threshold
 from sdp_spark.model.progress import Progress
 from sdp_spark.model.reading import Reading, ReadingKeywords
 from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
 from sdp_spark.search.clock import Clock, OutOfTime
-from sdp_spark.search.sdp import Goal, Outcome, search
+from sdp_spark.search.sdp import Goal, search
 from sdp_spark.search.strategy import STRATEGIES
 from sdp_spark.sources.opening import open_source
 from sdp_spark.sources.protocol import Source
@@ -84,43 +87,43 @@ def discover(
         InputError: An argument is wrong, or the table cannot be read.
         EngineError: Spark is missing or failed.
     """
-    options = Options(
-        k=k,
-        columns=None if columns is None else as_strings("columns", columns),
-        exclude=() if exclude is None else as_strings("exclude", exclude),
-        rhs=None if rhs is None else as_strings("rhs", rhs),
-        max_lhs=max_lhs,
-        min_redundancy=min_redundancy,
-        rank_constants=rank_constants,
-        engine=engine,
-        driver_rows=driver_rows,
-        scratch=os.fspath(scratch) if isinstance(scratch, os.PathLike) else scratch,
-        time_limit=time_limit,
-        strategy=strategy,
+    options = Options.of(
+        {
+            "k": k,
+            "columns": columns,
+            "exclude": exclude,
+            "rhs": rhs,
+            "max_lhs": max_lhs,
+            "min_redundancy": min_redundancy,
+            "rank_constants": rank_constants,
+            "time_limit": time_limit,
+            "strategy": strategy,
+        }
     )
-    how = Reading.of(reading)
+    how, placement = Reading.of(reading), Placement.of(engine, driver_rows, scratch)
     with listener_for(progress) as listener:
         clock = Clock(time_limit, listener)
         clock.announce("reading")
         try:
             with cancellable(clock.deadline), spark_failures():
-                profile = _discover(data, how, options, clock)
+                profile = _discover(data, how, options, placement, clock)
         except OutOfTime:
             profile = _unread_profile(options, clock.seconds)
         clock.announce("done")
+    if profile.source.location != "-":
+        profile._recheck = partial(check, data, engine=engine, scratch=scratch, **reading)
     return profile
 
 
-def _discover(data: object, reading: Reading, options: Options, clock: Clock) -> Profile:
-    with open_source(data, reading, options.engine) as source:
+def _discover(
+    data: object, reading: Reading, options: Options, placement: Placement, clock: Clock
+) -> Profile:
+    with open_source(data, reading, placement.engine) as source:
         selection = select(source.fields, reading.flatten, options)
         paths = [column.path for column in selection.columns]
         clock.announce("statistics")
-        with load(source, paths, rules_for(source, reading), options) as loaded:
-            goal = _goal(options, selection, loaded.statistics.rows)
-            strategy = STRATEGIES[options.strategy]
-            outcome = search(loaded.engine, loaded.statistics, goal, strategy, clock)
-    return _profile(source, selection, options, loaded, outcome, clock.seconds)
+        with load(source, paths, rules_for(source, reading), placement) as loaded:
+            return profile_of(source, selection, reading, options, loaded, clock)
 
 
 def _goal(options: Options, selection: Selection, rows: int) -> Goal:
@@ -133,17 +136,24 @@ def _goal(options: Options, selection: Selection, rows: int) -> Goal:
     )
 
 
-def _profile(
+def profile_of(
     source: Source,
     selection: Selection,
+    reading: Reading,
     options: Options,
     loaded: Loaded,
-    outcome: Outcome,
-    seconds: float,
+    clock: Clock,
+    show_values: bool = True,
 ) -> Profile:
+    """Search a table that is loaded."""
     names, rows = [column.name for column in selection.columns], loaded.statistics.rows
-    types = [column.field.type for column in selection.columns]
-    columns = tuple(map(Column, names, loaded.statistics.distinct, types))
+    goal = _goal(options, selection, rows)
+    outcome = search(loaded.engine, loaded.statistics, goal, STRATEGIES[options.strategy], clock)
+    seconds = clock.seconds
+    measured = zip(selection.columns, loaded.statistics.distinct, loaded.contents, strict=True)
+    columns = tuple(
+        Column(c.name, count, c.field.type, *contents, c.parts) for c, count, contents in measured
+    )
     fds = tuple(
         FD(rank, tuple(names[at] for at in fd.lhs), names[fd.rhs], rows - fd.groups, fd.groups)
         for rank, fd in enumerate(outcome.fds, start=1)
@@ -159,7 +169,16 @@ def _profile(
         final_ranks=sum(fd.groups < outcome.fewest_missing_groups for fd in fds),
         max_missing_redundancy=None if outcome.complete else rows - fewest_unlisted,
         warnings=(),
-        source=source.origin.after_reading(loaded.notes),
+        source=source.origin.after_reading(loaded.notes, (field.name for field in source.fields)),
+        options={
+            "k": options.k and int(options.k),
+            "rhs": options.rhs and [names[at] for at in selection.rhs],
+            "max_lhs": options.max_lhs and int(options.max_lhs),
+            "min_redundancy": goal.min_redundancy,
+            "rank_constants": bool(options.rank_constants),
+            **{name: getattr(reading, name) for name in EQUALITY_OPTIONS},
+            "null": list(reading.null),
+        },
         stats=Stats(
             engine=loaded.engine_name,
             strategy=options.strategy,
@@ -179,7 +198,7 @@ def _profile(
         *caveats.about_reading(loaded.notes),
         *selection.warnings,
         *ranking * profile.complete,
-        *caveats.about_values(mixes(loaded.spellings), names),
+        *caveats.about_values(mixes(loaded.spellings), names, show_values),
     )
     return replace(profile, warnings=warnings)
 

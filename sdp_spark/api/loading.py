@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from sdp_spark.engines.local import LocalEngine, encode_table
+from sdp_spark.engines.local import LocalEngine
+from sdp_spark.engines.local_table import LocalTable
 from sdp_spark.engines.memory import TooLarge, usable_bytes
+from sdp_spark.engines.protocol import Checker
 from sdp_spark.engines.spark.failures import spark_failures
 from sdp_spark.engines.spark.feed import Feed, Notes
 from sdp_spark.engines.spark.session import has_pyspark
+from sdp_spark.kernels.dictionaries import Contents
 from sdp_spark.kernels.folding import Rules
 from sdp_spark.kernels.spellings import Spelling
 from sdp_spark.model.errors import SdpError
-from sdp_spark.model.options import Options
+from sdp_spark.model.options import Placement
 from sdp_spark.model.reading import Reading
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.sources.fields import FieldPath
@@ -26,7 +29,9 @@ from sdp_spark.sources.protocol import Source
 class Loaded:
     engine_name: str
     engine: Engine
+    checker: Checker
     statistics: Statistics
+    contents: Sequence[Contents]
     notes: Mapping[str, int]
     spellings: Sequence[Spelling]
 
@@ -39,23 +44,34 @@ def rules_for(source: Source, reading: Reading) -> Rules:
 
 @contextmanager
 def load(
-    source: Source, columns: Sequence[FieldPath], rules: Rules, options: Options
+    source: Source,
+    columns: Sequence[FieldPath],
+    rules: Rules,
+    where: Placement,
+    keep_values: bool = False,
 ) -> Iterator[Loaded]:
+    """`keep_values` is for checks that show examples."""
     notes = Notes()
     with unchanged(source):
-        rows = fetch(source, columns, options.engine, notes)
+        rows = fetch(source, columns, where.engine, notes)
     if not isinstance(rows, Feed):
-        codes, spellings = encode_table(rows, rules)
+        table = LocalTable(rows, rules, keep_values)
         del rows
-        local = LocalEngine(codes)
-        yield Loaded("local", local, local.statistics(), notes, spellings)
+        local = LocalEngine(table.codes)
+        yield Loaded(
+            "local", local, table, local.statistics(), table.contents, notes, table.spellings
+        )
         return
     from sdp_spark.engines.spark.engine import SparkEngine
 
-    with closing(SparkEngine(rows, rules, options.driver_rows, options.scratch)) as engine:
+    with closing(
+        SparkEngine(rows, rules, where.driver_rows, where.scratch, keep_values=keep_values)
+    ) as spark:
         with unchanged(source):
-            statistics = engine.statistics()
-        yield Loaded("spark", engine, statistics, engine.notes, engine.spellings)
+            statistics = spark.statistics()
+        yield Loaded(
+            "spark", spark, spark, statistics, spark.contents, spark.notes, spark.spellings
+        )
 
 
 def fetch(

@@ -1,14 +1,15 @@
 """The command line's grammar."""
 
 import argparse
-from decimal import Decimal, InvalidOperation
+from collections.abc import Sequence
 from typing import NoReturn
 
 from sdp_spark import __version__
-from sdp_spark.cli.output import FORMATS
 from sdp_spark.cli.reading import add_reading_options, add_source_options, key_and_value
 from sdp_spark.model.errors import InputError
-from sdp_spark.model.options import ENGINES, STRATEGY_NAMES
+from sdp_spark.model.options import ENGINES, STRATEGY_NAMES, rows_or_share
+from sdp_spark.reports.exports.sql import DIALECTS
+from sdp_spark.reports.formats import CHECK_FORMATS, PAGE_FORMATS, PROFILE_FORMATS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,20 +26,114 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"sdp-spark {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    discover = commands.add_parser(
+
+    def command(name: str, summary: str, usage: str, exit_codes: str) -> argparse.ArgumentParser:
+        description, epilog = (
+            f"{summary[0].upper()}{summary[1:]}.",
+            f"Exit codes: 0 done, {exit_codes}.",
+        )
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=description,
+            usage=f"%(prog)s {usage} [options]",
+            epilog=epilog,
+            allow_abbrev=False,
+        )
+
+    source, failures = "(PATH | --table NAME | --query SQL)", "2 bad arguments or input"
+    discover = command(
         "discover",
-        help="rank a table's FDs by the redundancy that they explain",
-        description="Rank a table's FDs by redundancy: rows minus distinct left-hand values.",
-        usage="%(prog)s (PATH | --table NAME | --query SQL) [options]",
-        epilog="Exit codes: 0 done, 2 bad arguments or input, 3 time limit, 4 engine failure.",
-        allow_abbrev=False,
+        "rank a table's FDs by the redundancy that they explain",
+        source,
+        f"{failures}, 3 time limit, 4 engine failure",
     )
     add_source_options(discover)
     _add_search_options(discover)
     add_reading_options(discover)
-    _add_run_options(discover, default_engine)
-    _add_output_options(discover)
+    _add_search_limits(_add_run_options(discover, default_engine))
+    _add_dialect(_add_output_options(discover, PROFILE_FORMATS))
+    check = command(
+        "check",
+        "tell how far known FDs are from holding",
+        f"{source} (--fd FD | --against FILE)",
+        f"1 an FD is broken, {failures}, 4 engine failure",
+    )
+    add_source_options(check)
+    _add_check_options(check)
+    add_reading_options(check)
+    _add_run_options(check, default_engine)
+    _add_output_options(check, CHECK_FORMATS)
+    _add_report_options(
+        command("report", "show a saved profile in any format", "PROFILE.json", failures)
+    )
+    monitor = command(
+        "monitor",
+        "profile many tables, and report what changed since the last run",
+        "CONFIG.toml",
+        "1 an FD broke, 2 bad input or a doubtful run, 3 time limit, 4 engine failure",
+    )
+    history = command(
+        "history", "list the monitor's runs, or show one FD over time", "CONFIG.toml", failures
+    )
+    for each, add_options in ((monitor, _add_monitor_options), (history, _add_history_options)):
+        each.add_argument("config", metavar="CONFIG.toml")
+        each.set_defaults(engine=default_engine)
+        add_options(each)
+        _add_output_options(each, PAGE_FORMATS)
     return parser
+
+
+def _add_check_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what to check").add_argument
+    add("--fd", action="append", help='an FD, as in "a, b -> c" (repeatable)')
+    add("--against", metavar="FILE", help="a saved profile: its FDs and its constants")
+    add(
+        "--max-error",
+        type=_rows_or_share,
+        default=0,
+        metavar="N[%]",
+        help="rows to fix that are tolerated",
+    )
+    add(
+        "--examples",
+        type=int,
+        default=3,
+        metavar="N",
+        help="groups to show (default: 3; 0 shows no values)",
+    )
+
+
+def _add_report_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "profile", metavar="PROFILE.json", help="as `discover --format json` writes it"
+    )
+    parser.add_argument(
+        "--explain", action="append", metavar="FD", help="say only where this FD stands"
+    )
+    output = _add_output_options(parser, PROFILE_FORMATS)
+    _add_dialect(output)
+    output.add_argument(
+        "--table", metavar="NAME", help="the table's name in SQL, or the dbt model's"
+    )
+
+
+def _add_monitor_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--run-id", metavar="ID", help="a retry with the same one replaces the first attempt")
+    add("--only", action="append", metavar="SOURCE", help="run only this source (repeatable)")
+    add("--accept", action="append", metavar="FD", help="stop watching this broken FD (repeatable)")
+    add(
+        "--new-baseline", action="store_true", help="changed options or an empty table are intended"
+    )
+
+
+def _add_history_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--source", metavar="NAME", help="only this source")
+    parser.add_argument("--fd", help='show this FD over time, as in "a, b -> c"')
+    parser.add_argument(
+        "--last", type=int, default=50, metavar="N", help="the rows to show (default: 50)"
+    )
 
 
 def _add_search_options(parser: argparse.ArgumentParser) -> None:
@@ -63,16 +158,15 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--rank-constants", action="store_true", help="rank constant columns too")
 
 
-def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> None:
+def _add_run_options(
+    parser: argparse.ArgumentParser, default_engine: str
+) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("how to run")
     group.add_argument(
         "--engine",
         choices=ENGINES,
         default=default_engine,
         help="auto stays in process if the table fits in memory (default: %(default)s)",
-    )
-    group.add_argument(
-        "--driver-rows", type=int, metavar="N", help="on Spark, the most table rows on the driver"
     )
     group.add_argument(
         "--scratch", metavar="PATH_OR_SCHEMA", help="on Spark, keep working data here, not cached"
@@ -84,37 +178,36 @@ def _add_run_options(parser: argparse.ArgumentParser, default_engine: str) -> No
         metavar="KEY=VALUE",
         help="a setting for the Spark session that this command starts (repeatable)",
     )
-    group.add_argument(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="stop, and write what is confirmed, marked incomplete",
-    )
-    group.add_argument(
-        "--strategy",
-        choices=STRATEGY_NAMES,
-        default="auto",
-        help="auto is the fastest; the others are the paper's variants",
+    return group
+
+
+def _add_search_limits(group: "argparse._ArgumentGroup") -> None:
+    add = group.add_argument
+    add("--driver-rows", type=int, metavar="N", help="on Spark, the most table rows on the driver")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop, and write what is confirmed")
+    add(
+        "--strategy", choices=STRATEGY_NAMES, default="auto", help="auto, or a variant of the paper"
     )
 
 
-def _add_output_options(parser: argparse.ArgumentParser) -> None:
+def _add_output_options(
+    parser: argparse.ArgumentParser, formats: Sequence[str]
+) -> "argparse._ArgumentGroup":
     group = parser.add_argument_group("output")
-    group.add_argument("--format", choices=FORMATS, help="default: by -o's ending, or else table")
+    group.add_argument("--format", choices=formats, help="default: by -o's ending, or else table")
     group.add_argument(
         "-o", "--output", metavar="FILE", help="write the result to this path or URI"
     )
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    return group
+
+
+def _add_dialect(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument("--dialect", choices=DIALECTS, default="spark", help="for --format sql")
 
 
 def _rows_or_share(text: str) -> int | float:
     try:
-        if not text.endswith("%"):
-            return int(text)
-        if 0 <= (percent := Decimal(text[:-1])) <= 100:
-            return float(percent / 100)
-    except (ValueError, InvalidOperation):
-        pass
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is neither rows, as in 1000, nor a share, as in 25%"
-    )
+        return rows_or_share(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from error

@@ -4,88 +4,112 @@ import io
 import os
 import shutil
 import sys
+from argparse import Namespace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from sdp_spark.engines.spark.failures import spark_failures
 from sdp_spark.engines.spark.filesystem import try_writing, write_file
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import InputError, SdpError
-from sdp_spark.model.profile import Profile
-from sdp_spark.reports.spreadsheet import as_csv
-from sdp_spark.reports.text import as_text
+from sdp_spark.model.names import printable
+from sdp_spark.reports.formats import Style
 from sdp_spark.sources.files.listing import local_path
 
-FORMATS = ("table", "json", "csv")
+_ENDINGS = {"md": "markdown", "htm": "html", "xml": "junit", "yml": "dbt", "yaml": "dbt"}
+_WIDEST_TEXT = 120
+
+
+def tell(message: str) -> None:
+    print("sdp-spark:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
 class Output:
     """Checked when it is made, so that a long run does not end on a mistyped path."""
 
     def __init__(
-        self, target: str | None, format_name: str | None, source: str | None, needs_catalog: bool
+        self, arguments: Namespace, formats: Sequence[str], inputs: Sequence[str | None]
     ) -> None:
-        self._target = None if target == "-" else target
+        self._target = target = None if arguments.output == "-" else arguments.output
         ending = Path(target or "").suffix.lower()[1:]
-        self._format = format_name or (ending if ending in FORMATS else "table")
-        if self._target is None:
+        ending = _ENDINGS.get(ending, ending)
+        self._format = arguments.format or (ending if ending in formats else "table")
+        self.dbt_project: Path | None = None
+        if target is None:
             return
-        if (path := local_path(self._target)) is not None:
-            _check_writable(Path(path), Path(local_path(source or "") or ""))
-            return
-        if self._target == source:
-            raise InputError(f"{source} is the table itself. Give -o another name.")
-        spark = get_session(needs_catalog)
-        try:
-            with spark_failures():
-                try_writing(spark, self._target)
-        except (OSError, SdpError) as error:
-            raise InputError(f"{target} cannot be written ({_cause(error)}). Change -o.") from error
+        if (path := local_path(target)) is None:
+            _check_uri(target, inputs)
+        elif self._format == "dbt" and os.path.isdir(path):
+            self.dbt_project = Path(path)
+        else:
+            _check_writable(Path(path), [Path(local_path(each) or "") for each in inputs if each])
 
-    @property
-    def shows_warnings(self) -> bool:
-        """Whether whoever ran the command sees the profile's warnings in the result itself."""
-        return self._target is None and self._format == "table"
-
-    def write(self, profile: Profile) -> None:
-        text = self._render(profile)
-        if self._target is None:
-            _print(text)
-            return
-        try:
-            if (path := local_path(self._target)) is not None:
-                _replace(Path(path), text)
-                return
-            with spark_failures():
-                write_file(get_session(), self._target, text)
-        except (OSError, SdpError) as error:
-            _print(text)
-            raise InputError(
-                f"{self._target} could not be written ({_cause(error)}). "
-                "The result went to standard output instead."
-            ) from error
-
-    def _render(self, profile: Profile) -> str:
-        if self._format == "json":
-            return profile.to_json() + "\n"
-        if self._format == "csv":
-            return as_csv(profile)
+    def write(self, render: Callable[[str, Style], str], style: Style | None = None) -> None:
         on_a_terminal = self._target is None and sys.stdout.isatty()
-        return as_text(profile, shutil.get_terminal_size().columns if on_a_terminal else 100)
+        width = min(shutil.get_terminal_size().columns, _WIDEST_TEXT) if on_a_terminal else 80
+        text = render(self._format, replace(style or Style(), width=max(width, 40)))
+        if self._target is None:
+            _print(text)
+        else:
+            _store(self._target, text)
+
+    def write_into_project(self, files: Mapping[str, str]) -> None:
+        for name, text in files.items():
+            path = Path(str(self.dbt_project), name)
+            with suppress(OSError):  # `_store` will tell
+                path.parent.mkdir(exist_ok=True)
+            _store(str(path), text)
+            tell(f"wrote {path}")
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        """Unless whoever ran the command sees them in the result itself."""
+        for warning in () if self._target is None and self._format == "table" else warnings:
+            tell(f"warning: {warning}")
+
+
+def _store(target: str, text: str) -> None:
+    try:
+        if (path := local_path(target)) is not None:
+            _replace(Path(path), text)
+            return
+        with spark_failures():
+            write_file(get_session(), target, text)
+    except (OSError, SdpError) as error:
+        _print(text)
+        raise InputError(
+            f"{target} could not be written ({_cause(error)}). "
+            "The result went to standard output instead."
+        ) from error
+
+
+def _check_uri(uri: str, inputs: Sequence[str | None]) -> None:
+    if uri in inputs:
+        raise InputError(f"{uri} is the input itself. Give -o another name.")
+    spark = get_session()
+    try:
+        with spark_failures():
+            try_writing(spark, uri)
+    except (OSError, SdpError) as error:
+        raise InputError(f"{uri} cannot be written ({_cause(error)}). Change -o.") from error
 
 
 def _cause(error: Exception) -> str:
     return str(getattr(error, "strerror", error)).partition("\n")[0]
 
 
-def _check_writable(file: Path, source: Path) -> None:
+def _check_writable(file: Path, inputs: Sequence[Path]) -> None:
     if os.path.isdir(file):
         raise InputError(f"{file} is a folder. Give -o the name of a file.")
     if not os.path.isdir(file.parent):
         raise InputError(f"There is no local folder {file.parent}. Create it, or change -o.")
     if not os.access(file if os.path.exists(file) else file.parent, os.W_OK):
         raise InputError(f"{file}: permission denied. Give -o a path that you may write.")
-    if os.path.exists(file) and os.path.exists(source) and file.samefile(source):
-        raise InputError(f"{file} is the table itself. Give -o another name.")
+    if os.path.exists(file) and any(
+        os.path.exists(each) and file.samefile(each) for each in inputs
+    ):
+        raise InputError(f"{file} is the input itself. Give -o another name.")
 
 
 def _print(text: str) -> None:

@@ -8,8 +8,15 @@ import pyarrow as pa
 
 from sdp_spark.kernels.buffers import take, text_parts, texts_from
 from sdp_spark.kernels.encoding import Encoded
+from sdp_spark.kernels.equality import word_bytes
 from sdp_spark.kernels.grouping import Ints, Words, leaders
 from sdp_spark.kernels.wire import Bytes
+
+
+class Contents(NamedTuple):
+    nulls: int
+    most_frequent: int
+    bytes: int
 
 
 class Dictionary(NamedTuple):
@@ -30,6 +37,15 @@ class Dictionary(NamedTuple):
         offsets, data = text_parts(column.values)
         offsets = np.pad(offsets, (0, column.null_codes), mode="edge")
         return Dictionary(fingerprints, rows, offsets, data)
+
+    def contents(self, kind: pa.DataType) -> Contents:
+        filled = np.maximum(self.rows, 0).astype(np.int64)
+        if len(self.offsets):
+            size = int(filled @ np.diff(self.offsets))
+        else:
+            size = int(filled.sum()) * word_bytes(kind) if filled.any() else 0
+        nulls = int((filled - self.rows).sum())
+        return Contents(nulls, int(np.abs(self.rows).max(initial=0)), size)
 
     def take(self, entries: Ints) -> "Dictionary":
         offsets, data = self.offsets, self.data

@@ -4,6 +4,8 @@ Two cells get the same word or the same bytes exactly when Spark's GROUP BY puts
 The form depends on the cell and its type alone, so every executor agrees on it.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -44,6 +46,11 @@ def fits_a_word(kind: pa.DataType) -> bool:
     return bool(pa.types.is_null(kind) or (pa.types.is_primitive(kind) and kind.bit_width <= 64))
 
 
+def word_bytes(kind: pa.DataType) -> int:
+    """The size of a value of a type that `fits_a_word`."""
+    return int(min(-(-plain_type(kind).bit_width // 8), 8))
+
+
 def as_words(array: pa.Array) -> Words:
     """One word for each cell of a type that `fits_a_word`; arbitrary for a NULL."""
     kind = array.type
@@ -72,13 +79,18 @@ def as_texts(array: pa.Array) -> pa.Array:
     if fits_a_word(kind):
         texts = _fixed_size(as_words(array).view(np.uint8), len(array), 8)
     elif pa.types.is_struct(kind):
-        texts = _concatenate([_delimited(field) for field in array.flatten()], len(array))
+        texts = joined(array.flatten(), len(array))
     elif kind.num_fields:
         texts = _collection(array)
     else:
         size = kind.bit_width // 8
         texts = _fixed_size(cells(array, np.uint8, size), len(array), size)
     return pc.if_else(array.is_valid(), texts, pa.scalar(None, pa.large_binary()))
+
+
+def joined(arrays: Sequence[pa.Array], rows: int) -> pa.Array:
+    """One byte string for each row of the arrays. It is never NULL."""
+    return _concatenate([_delimited(array) for array in arrays], rows)
 
 
 def is_string(kind: pa.DataType) -> bool:

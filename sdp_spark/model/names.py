@@ -16,7 +16,7 @@ def printable(text: str) -> str:
 def quoted(name: str) -> str:
     """The name as it stands in `a, b -> c`: in double quotes if it could be misread."""
     is_plain = name == name.strip() and not any(
-        mark in name for mark in (",", '"', "->", "→", "()")
+        mark in name for mark in (",", '"', "`", "=", "->", "→", "()", "∅")
     )
     return printable(name if is_plain else '"' + name.replace('"', '""') + '"')
 

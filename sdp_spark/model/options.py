@@ -1,10 +1,13 @@
 """The options of a run, checked before any data is read."""
 
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from numbers import Integral, Real
+from typing import Any
 
 from sdp_spark.model.errors import InputError
 
@@ -14,34 +17,33 @@ STRATEGY_NAMES = ("auto", "fdr", "core", "ordered", "pcm", "full")
 
 @dataclass(frozen=True)
 class Options:
-    k: int | None
-    columns: tuple[str, ...] | None
-    exclude: tuple[str, ...]
-    rhs: tuple[str, ...] | None
-    max_lhs: int | None
-    min_redundancy: int | float
-    rank_constants: bool
-    engine: str
-    driver_rows: int | None
-    scratch: str | None
-    time_limit: float | None
-    strategy: str
+    """What to search for."""
+
+    k: int | None = 10
+    columns: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] = ()
+    rhs: tuple[str, ...] | None = None
+    max_lhs: int | None = None
+    min_redundancy: int | float = 1
+    rank_constants: bool = False
+    time_limit: float | None = None
+    strategy: str = "auto"
+
+    @staticmethod
+    def of(given: Mapping[str, Any]) -> "Options":
+        settings = dict(given)
+        for option in ("columns", "exclude", "rhs"):
+            if (names := settings.pop(option, None)) is not None:
+                settings[option] = as_strings(option, names)
+        return Options(**settings)
 
     def __post_init__(self) -> None:
         require_whole("k", self.k, least=1, remedy=" For all FDs use --all, or k=None.")
         require_whole("max_lhs", self.max_lhs, least=0)
-        require_whole("driver_rows", self.driver_rows, least=0)
-        floor = self.min_redundancy
-        is_share = _is_number(floor) and not isinstance(floor, Integral) and 0 <= floor <= 1
-        if not is_share and not (_is_whole(floor) and floor >= 0):
-            raise InputError(
-                "min_redundancy must be a number of rows, such as 1000, or a share of the rows, "
-                f"such as 25% (0.25 in Python), not {floor!r}."
-            )
-        require_one_of("engine", self.engine, ENGINES)
+        _require_rows_or_share("min_redundancy", self.min_redundancy)
         require_one_of("strategy", self.strategy, STRATEGY_NAMES)
-        if self.scratch is not None and not (isinstance(self.scratch, str) and self.scratch):
-            raise InputError(f"scratch takes a path or the name of a schema, not {self.scratch!r}.")
+        if self.rank_constants not in (True, False):
+            raise InputError(f"rank_constants takes True or False, not {self.rank_constants!r}.")
         limit = self.time_limit
         if limit is not None and not (_is_number(limit) and limit > 0):
             raise InputError(f"time_limit must be a positive number of seconds, not {limit!r}.")
@@ -50,10 +52,56 @@ class Options:
                 raise InputError(f"{option} is empty. Name a column, or pass None for all of them.")
 
     def least_redundancy(self, rows: int) -> int:
-        if isinstance(self.min_redundancy, Integral):
-            return int(self.min_redundancy)
-        # Through its digits, so that 7% of 100 rows is 7 and not 7.000000000000001.
-        return math.ceil(Fraction(str(self.min_redundancy)) * rows)
+        return math.ceil(_in_rows(self.min_redundancy, rows))
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where to run."""
+
+    engine: str
+    driver_rows: int | None
+    scratch: str | None
+
+    @staticmethod
+    def of(engine: str, driver_rows: int | None, scratch: object) -> "Placement":
+        require_one_of("engine", engine, ENGINES)
+        require_whole("driver_rows", driver_rows, least=0)
+        place = os.fspath(scratch) if isinstance(scratch, os.PathLike) else scratch
+        if place is not None and not (isinstance(place, str) and place):
+            raise InputError(f"scratch takes a path or the name of a schema, not {scratch!r}.")
+        return Placement(engine, driver_rows, place)
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """What a check lets pass, and how much it shows."""
+
+    max_error: int | float
+    examples: int
+
+    def __post_init__(self) -> None:
+        _require_rows_or_share("max_error", self.max_error)
+        require_whole("examples", -1 if self.examples is None else self.examples, least=0)
+
+    def allowed(self, rows: int) -> int:
+        return math.floor(_in_rows(self.max_error, rows))
+
+
+def rows_or_share(text: str) -> int | float:
+    try:
+        if not text.endswith("%"):
+            return int(text)
+        if 0 <= (percent := Decimal(text[:-1])) <= 100:
+            return float(percent / 100)
+    except (ValueError, InvalidOperation):
+        pass
+    raise InputError(f"{text!r} is neither rows, as in 1000, nor a share, as in 25%.")
+
+
+def _in_rows(amount: int | float, rows: int) -> Fraction:
+    """A share goes through its digits, so that 7% of 100 rows is 7 and not 7.000000000000001."""
+    return Fraction(int(amount)) if _is_whole(amount) else Fraction(str(amount)) * rows
 
 
 def as_strings(option: str, value: str | Iterable[str]) -> tuple[str, ...]:
@@ -70,6 +118,14 @@ def _is_number(value: object) -> bool:
 
 def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def _require_rows_or_share(option: str, amount: int | float) -> None:
+    if not (_is_number(amount) and 0 <= amount <= (math.inf if _is_whole(amount) else 1)):
+        raise InputError(
+            f"{option} must be a number of rows, such as 1000, or a share of the rows, "
+            f"such as 25% (0.25 in Python), not {amount!r}."
+        )
 
 
 def require_whole(option: str, value: int | None, least: int, remedy: str = "") -> None:

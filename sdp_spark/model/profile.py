@@ -1,18 +1,19 @@
 """The result of `discover`."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from sdp_spark.model.names import quoted
+from sdp_spark.model.dependency import Dependency
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 FORMAT_VERSION = 1
+EQUALITY_OPTIONS = ("nulls", "null", "trim", "ignore_case", "flatten")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class FD:
     """The distinct values of `lhs`."""
 
     def __str__(self) -> str:
-        return f"{', '.join(map(quoted, self.lhs)) or '()'} -> {quoted(self.rhs)}"
+        return str(Dependency(self.lhs, self.rhs))
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,15 @@ class Column:
     name: str
     distinct: int
     """NULL counts as one value, unless NULLs are distinct."""
-    type: str
+    type: str = "unknown"
     """As the source names it: Arrow's name for a file, and Spark's for a DataFrame."""
+    nulls: int = 0
+    most_frequent: int = 0
+    """The rows of its commonest value, which may be NULL."""
+    bytes: int = 0
+    """Of all its values, uncompressed."""
+    path: tuple[str, ...] = ()
+    """Its name in the source, and after it those of any struct fields."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +60,16 @@ class Origin:
     """Of a Delta or Iceberg table."""
     details: Mapping[str, str | int | bool] = field(default_factory=dict, hash=False)
     """What was detected and skipped."""
+    columns: tuple[str, ...] = ()
+    """All of the source's own, whether or not they were profiled."""
 
-    def after_reading(self, notes: Mapping[str, int]) -> "Origin":
+    def after_reading(self, notes: Mapping[str, int], columns: Iterable[str]) -> "Origin":
         details = dict(self.details)
         if notes.get("legacy_text"):
             details["encoding"] = "windows-1252"
         if blank_rows := notes.get("blank_rows"):
             details["blank_rows"] = blank_rows
-        return replace(self, details=details)
+        return replace(self, details=details, columns=tuple(columns))
 
 
 @dataclass(frozen=True)
@@ -106,6 +116,13 @@ class Profile:
     warnings: tuple[str, ...]
     source: Origin
     stats: Stats
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Those that the answer depends on."""
+
+    @property
+    def equality(self) -> dict[str, Any]:
+        """The options that say what is equal, as keywords for another call."""
+        return {name: self.options[name] for name in EQUALITY_OPTIONS if name in self.options}
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2)

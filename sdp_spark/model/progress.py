@@ -6,7 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Progress:
     stage: str
-    """One of "reading", "statistics", "searching", "validating" and "done"."""
+    """One of "reading", "statistics", "checking", "searching", "validating" and "done"."""
     seconds: float
     batch: int = 0
     """The requests sent to the engine so far, the one under way included."""

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypedDict
@@ -11,6 +12,9 @@ from sdp_spark.model.options import as_strings, require_one_of, require_whole
 
 NULL_RULES = ("equal", "distinct")
 PASSWORD_VARIABLE = "SDP_SPARK_JDBC_PASSWORD"
+_SECRET_IN_URL = re.compile(
+    r"(?i)(password|passwd|pwd|secret|token)\w*\s*=|//[^/@;?]*:[^/;?]*@|:[^:/@]+/[^/@]+@"
+)
 _TEXT_OPTIONS = ("delimiter", "header", "encoding", "skip_lines", "quotes")
 
 
@@ -107,6 +111,14 @@ class Reading:
                 raise InputError(
                     f"The {name} option is for {kind} files, not for {source}. Leave it out."
                 )
+
+
+def refuse_password(url: str, reading: Reading) -> None:
+    if _SECRET_IN_URL.search(url) or {"password", "pwd"} & set(map(str.lower, reading.options)):
+        raise InputError(
+            "A password in the JDBC URL or in an option would reach logs. Put it in the "
+            f"environment variable {reading.password_env or PASSWORD_VARIABLE} instead."
+        )
 
 
 def _as_spark_options(options: object) -> dict[str, str]:

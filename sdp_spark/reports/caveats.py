@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from sdp_spark.kernels.spellings import Mix
 from sdp_spark.model.options import Options
 from sdp_spark.model.profile import Column, Profile
-from sdp_spark.reports.text import counted
+from sdp_spark.reports.phrases import counted
 
 _MIXES = {
     "spaces": ("has values that differ only by surrounding spaces", "--trim merges them."),
@@ -42,12 +42,13 @@ def about_reading(notes: Mapping[str, int]) -> list[str]:
     return warnings
 
 
-def about_values(mixes: Sequence[Mix], names: Sequence[str]) -> list[str]:
+def about_values(mixes: Sequence[Mix], names: Sequence[str], show_values: bool) -> list[str]:
     warnings = []
     for column, kind, *examples in mixes[:_MOST_MIXES]:
         first, second = (_example(text, spell_out=kind == "unicode") for text in examples)
         problem, remedy = _MIXES[kind]
-        warnings.append(f"Column {names[column]!r} {problem}, as in {first} and {second}. {remedy}")
+        example = f", as in {first} and {second}" * show_values
+        warnings.append(f"Column {names[column]!r} {problem}{example}. {remedy}")
     if more := dict.fromkeys(repr(names[mix.column]) for mix in mixes[_MOST_MIXES:]):
         warnings.append(f"There are more mixed spellings, in {', '.join(more)}.")
     return warnings

@@ -27,10 +27,9 @@ class ArrowSource(Source):
         self.warnings = warnings
 
     def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
-        wanted = tops(columns)
-        table = self._table.select(wanted)
         if all(len(path) == 1 for path in columns):
-            return table
+            return self._table.select([path[0] for path in columns])
+        table = self._table.select(wanted := tops(columns))
         batches = [
             pick(dict(zip(wanted, batch.columns, strict=True)), columns)
             for batch in table.to_batches()

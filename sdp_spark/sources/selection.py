@@ -16,6 +16,8 @@ class SourceColumn(NamedTuple):
     name: str
     path: FieldPath
     field: Field
+    parts: tuple[str, ...]
+    """The names along the path."""
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,20 @@ class Selection:
 
 def columns_of(fields: Sequence[Field], flatten: bool) -> tuple[list[SourceColumn], list[str]]:
     """Every column under a name of its own, and a warning for each name that had to change."""
-    leaves = list(_leaves(fields, flatten, "", ()))
+    leaves = list(_leaves(fields, flatten, (), ()))
     names, warnings = unique([leaf.name for leaf in leaves])
     return [leaf._replace(name=name) for leaf, name in zip(leaves, names, strict=True)], warnings
 
 
 def _leaves(
-    fields: Sequence[Field], flatten: bool, prefix: str, path: FieldPath
+    fields: Sequence[Field], flatten: bool, above: tuple[str, ...], path: FieldPath
 ) -> Iterator[SourceColumn]:
     for at, field in enumerate(fields):
+        parts = (*above, field.name)
         if flatten and field.children:
-            yield from _leaves(field.children, flatten, f"{prefix}{field.name}.", (*path, at))
+            yield from _leaves(field.children, flatten, parts, (*path, at))
         else:
-            yield SourceColumn(prefix + field.name, (*path, at), field)
+            yield SourceColumn(".".join(parts), (*path, at), field, parts)
 
 
 def select(fields: Sequence[Field], flatten: bool, options: Options) -> Selection:

@@ -20,7 +20,7 @@ from tests.tables import as_dataframe, counting_scans, random_rows
 
 ROWS = random_rows(random.Random(5), 100, 5)
 ANSWER = oracle.top_fds(ROWS, 5, 3)
-UNREPEATABLE = "int(double(reflect('java.lang.Math', 'random')) * 3) dice"
+UNREPEATABLE = "int(double(reflect('java.lang.Math', 'random')) * 20) dice"
 
 
 @pytest.fixture
@@ -78,21 +78,18 @@ def test_evicted_blocks_and_tasks_that_fail_once_change_nothing(table, evict):
             raise OSError("a bad disk")
 
     source = table.mapInArrow(flaky, table.schema)
-    unequal = [tuple(object() if cell is None else cell for cell in row) for row in ROWS]
+    unequal = oracle.with_distinct_nulls(ROWS)
     profile = sdp_spark.discover(source, 3, progress=evict, nulls="distinct", min_redundancy=0)
     assert ranking_of(profile) == oracle.top_fds(unequal, 5, 3, min_redundancy=0)
     assert evict.blocks
 
 
 def test_a_source_that_differs_when_read_again_needs_scratch(table, evict, tmp_path):
-    source = table.selectExpr("*", UNREPEATABLE).selectExpr("c0", "dice", "dice % 2 odd")
+    source = table.selectExpr(UNREPEATABLE).selectExpr("dice", "dice % 2 odd")
     with pytest.raises(sdp_spark.EngineError, match=r"source changed.*--scratch"):
         sdp_spark.discover(source, 1, progress=evict)
-    source = table.selectExpr("*", UNREPEATABLE)
-    profile = sdp_spark.discover(
-        source, 1, rhs=["c1", "c2", "c3"], exclude=[], progress=evict, scratch=tmp_path
-    )
-    assert profile.complete
+    profile = sdp_spark.discover(source, 1, progress=evict, scratch=tmp_path)
+    assert str(profile.fds[0]) == "dice -> odd"
     assert list(tmp_path.iterdir()) == []
 
 

@@ -17,6 +17,8 @@ from tests.environments import bare_environment
 from tests.fixtures.spark import QUICK_JVM, mount
 from tests.tables import as_arrow, fds, random_rows
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 CLUSTER = "local-cluster[2,1,1024]"
 SETTINGS = {
@@ -92,7 +94,6 @@ def test_spark_submit_with_py_files(cluster, table, tmp_path):
     assert "sdp-spark: error:" in done.stderr
 
 
-@pytest.mark.heavy
 def test_executors_without_the_package_one_of_which_is_killed(
     cluster, bare_python, table, tmp_path
 ):
@@ -106,7 +107,6 @@ def test_executors_without_the_package_one_of_which_is_killed(
     assert "Lost executor" in done.stderr
 
 
-@pytest.mark.heavy
 def test_on_a_laptop_there_is_no_noise_and_sigterm_cleans_up(own_spark, tmp_path):
     sleep = "SELECT reflect('java.lang.Thread', 'sleep', id + 3600000) FROM range(2)"
     command = [sys.executable, "-m", "sdp_spark", "discover", "--query", sleep, "--scratch", "./s"]

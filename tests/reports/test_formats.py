@@ -1,11 +1,19 @@
+"""The terminal, CSV, Markdown, and saved profiles."""
+
 import csv
+import html
 import io
+import json
+import re
 
 import pyarrow as pa
+import pytest
+from markdown_it import MarkdownIt
 
 import sdp_spark
-from sdp_spark.reports.spreadsheet import as_csv
-from sdp_spark.reports.text import as_text
+from sdp_spark.cli.main import main
+from sdp_spark.model.names import quoted
+from sdp_spark.reports.formats import PROFILE_FORMATS
 
 
 def profile_of(*names):
@@ -13,33 +21,81 @@ def profile_of(*names):
 
 
 def test_the_table_lines_up_with_wide_characters():
-    lines = as_text(profile_of("都市", "b")).splitlines()
-    assert lines[:5] == [
+    assert str(profile_of("都市", "b")).splitlines()[:5] == [
         "3 rows, 2 columns",
         "",
-        "#  Dependency  Redundancy  Of rows  Groups",
-        "1  都市 -> b            1    33.3%       2",
-        "2  b -> 都市            1    33.3%       2",
+        "#  Dependency  Redundancy  Of rows  Groups  Bytes",
+        "1  都市 -> b            1    33.3%       2    8 B",
+        "2  b -> 都市            1    33.3%       2    8 B",
     ]
 
 
-def test_a_long_dependency_wraps_and_loses_nothing():
+def test_long_names_wrap_within_80_columns():
     first, second = "the first long column name", "the second long column name"
-    lines = as_text(profile_of(first, second), width=70).splitlines()
-    assert max(map(len, lines)) <= 70
+    lines = str(profile_of(first, second, "x" * 200)).splitlines()
+    assert max(map(len, lines)) <= 80
     assert first in lines[3]
     assert lines[4].strip() == f"-> {second}"
 
 
 def test_names_cannot_steer_the_terminal_or_pass_for_two_columns():
-    text = as_text(profile_of("\x1b[2Jx", "a, b"))
+    text = str(profile_of("\x1b[2Jx", "a, b"))
     assert "\x1b" not in text
     assert r'\x1b[2Jx -> "a, b"' in text
 
 
 def test_csv_cells_are_never_formulas():
-    rows = list(csv.reader(io.StringIO(as_csv(profile_of("=1+1", "b")))))
+    rows = list(csv.reader(io.StringIO(profile_of("+1", "=b").render("csv"))))
     assert rows[:2] == [
         ["rank", "lhs", "rhs", "redundancy", "groups", "complete"],
-        ["1", "'=1+1", "b", "1", "2", "true"],
+        ["1", "'+1", '"=b"', "1", "2", "true"],
     ]
+
+
+def test_markdown_keeps_names_as_text_and_has_a_graph(hostile):
+    table = hostile.append_column("*a* _b_ ![c](http://d) ~~e~~", hostile[2])
+    text = sdp_spark.discover(table).render("markdown")
+    page = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(text)
+    tags = set(re.findall(r"<(\w+)", page))
+    assert tags.isdisjoint(["script", "em", "a", "img", "s"])
+    cells = [html.unescape(cell) for cell in re.findall("<td>(.*?)</td>", page)]
+    assert set(map(quoted, table.column_names)) <= set(cells)
+    graph = text.partition("```mermaid\nflowchart LR\n")[2].partition("\n```")[0].splitlines()
+    assert all(re.fullmatch(r' +n\d+(\["[\w ,=#;]+"\]| --> n\d+)', line) for line in graph)
+    assert sum("-->" in line for line in graph) == 2
+
+
+@pytest.mark.parametrize("name", PROFILE_FORMATS)
+def test_a_saved_profile_gives_the_same_report_without_the_table(hostile, tmp_path, capsys, name):
+    profile = sdp_spark.discover(hostile)
+    (tmp_path / "p.json").write_text(profile.to_json())
+    assert sdp_spark.Profile.load(tmp_path / "p.json") == profile
+    assert main(["report", str(tmp_path / "p.json"), "--format", name, "--table", "t"]) == 0
+    out = capsys.readouterr().out
+    assert out == profile.render(name, table="t")
+    assert "\x1b" not in out or name in ("sql", "splits")  # SQL needs true names
+
+
+def test_a_profile_needs_only_the_fields_of_the_contract(tmp_path, capsys):
+    document = {
+        "format_version": 1,
+        "rows": 5,
+        "columns": [{"name": "a", "distinct": 2}, {"name": "b", "distinct": 2}],
+        "constants": [],
+        "complete": True,
+        "fds": [{"rank": 1, "lhs": ["a"], "rhs": "b", "redundancy": 3, "groups": 2}],
+    }
+    (path := tmp_path / "p.json").write_text(json.dumps(document))
+    assert [main(["report", str(path), "--format", name]) for name in PROFILE_FORMATS] == [0] * len(
+        PROFILE_FORMATS
+    )
+    assert main(["report", str(path), "--explain", "a -> b"]) == 0
+    assert capsys.readouterr().out.endswith("at rank 1, with a redundancy of 3.\n")
+    for change, message in [
+        ({"format_version": 2}, "Upgrade"),
+        ({"rows": "5"}, "wrong type"),
+        ({"columns": []}, "no such column"),
+    ]:
+        path.write_text(json.dumps(document | change))
+        assert main(["report", str(path)]) == 2
+        assert message in capsys.readouterr().err

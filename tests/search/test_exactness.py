@@ -15,6 +15,8 @@ from sdp_spark.search.strategy import STRATEGIES
 from tests import oracle
 from tests.tables import as_codes, random_options, random_rows
 
+pytestmark = pytest.mark.heavy
+
 PAPERS = ["fdr", "core", "ordered", "pcm", "full"]
 
 

@@ -13,7 +13,6 @@ import pytest
 
 import sdp_spark
 from sdp_spark.model.reading import Reading
-from sdp_spark.reports.text import as_text
 from sdp_spark.sources.files import decoding, records, source
 from sdp_spark.sources.opening import open_source
 from tests.tables import distinct
@@ -184,7 +183,7 @@ def test_options_overrule_detection(file, content, options, expected):
 
 def test_the_result_says_what_was_detected_and_skipped(file):
     path = file("Prices\n\nname;price;\nbrød;1,5;\n;;\nost;2,5;\n".encode("cp1252"))
-    text = " ".join(as_text(sdp_spark.discover(path)).split())
+    text = " ".join(str(sdp_spark.discover(path)).split())
     assert (
         "Read as csv: windows-1252, delimiter ';', decimal commas, a trailing separator, "
         "header on line 3"

@@ -14,16 +14,19 @@ from sdp_spark.engines.spark.seals import seal
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.bitsets import ColumnSet, set_of
 from sdp_spark.kernels.blocks import Block
+from sdp_spark.kernels.buffers import to_stream
 from sdp_spark.kernels.dictionaries import Dictionary
 from sdp_spark.kernels.differences import sample_differences
 from sdp_spark.kernels.encoding import encode
 from sdp_spark.kernels.equality import is_string
 from sdp_spark.kernels.fingerprints import TextHash, fingerprints
 from sdp_spark.kernels.folding import Rules
-from sdp_spark.kernels.wire import from_message, to_message
+from sdp_spark.kernels.originals import originals
+from sdp_spark.kernels.wire import from_bytes, from_message, to_message
 
 SUMMARY, BLOCK, SEAL = -3, -2, -1
-"""Parcel keys. A dictionary's key is its column, so a range of keys has seals with either."""
+"""Parcel keys. A dictionary's key is its column, so a range of keys has seals with either.
+A column's real values, if they are kept, have its position plus the number of columns."""
 
 _MOST_DIFFERENCES = 4096
 _BLOCKS_PER_PARTITION = 1 << 22
@@ -38,6 +41,7 @@ class Encoder:
     sizing: Sizing
     text_hash: TextHash
     seed: int
+    keep_values: bool
     run: str
     """Spark shares a cache among equal plans. This gives each of two runs at once its own."""
 
@@ -56,9 +60,9 @@ class Encoder:
                 del table  # so that two blocks' raw values are never held at once
                 yield from block
                 number += 1  # noqa: SIM113 (enumerate would keep the table alive)
-            yield Summary([0] * self.columns, notes=notes).to_parcel()
+            yield Summary([[0, 0, 0]] * self.columns, notes=notes).to_parcel()
         except Garbled:
-            yield Summary([0] * self.columns, garbled=True).to_parcel()
+            yield Summary([[0, 0, 0]] * self.columns, garbled=True).to_parcel()
 
     def _encode(self, table: pa.Table, partition: int, number: int) -> Iterator[Parcel]:
         name = partition * _BLOCKS_PER_PARTITION + number if self.rules.distinct_nulls else 0
@@ -70,7 +74,11 @@ class Encoder:
             yield position, dictionary
             codes.append(encoded.codes)
             known.append(words)
-            sizes.append(sum(array.nbytes for array in dictionary))
+            nulls, _, size = dictionary.contents(column.type)
+            sizes.append([sum(array.nbytes for array in dictionary), nulls, size])
+            if self.keep_values:
+                values = to_stream(pa.record_batch([originals(column, encoded)], names=["value"]))
+                yield self.columns + position, [words, *from_bytes(values)]
         rows = table.num_rows
         strings = set_of(at for at, kind in enumerate(table.schema.types) if is_string(kind))
         del table, column
@@ -118,7 +126,8 @@ def _tables(
 
 @dataclass
 class Summary:
-    dictionary_bytes: list[int]
+    sizes: list[list[int]]
+    """For each column: the bytes of its dictionaries, its NULLs, and the bytes of its values."""
     rows: int = 0
     digest: int = 0
     blocks: int = 0
@@ -138,8 +147,7 @@ class Summary:
         self.strings |= other.strings
         self.notes = Counter(self.notes) + Counter(other.notes)
         self.garbled |= other.garbled
-        sizes = zip(self.dictionary_bytes, other.dictionary_bytes, strict=True)
-        self.dictionary_bytes = [mine + theirs for mine, theirs in sizes]
+        self.sizes = np.add(self.sizes, other.sizes, dtype=np.int64).tolist()
         differences = sorted({*self.differences, *other.differences}, key=int.bit_count)
         self.differences = differences[:_MOST_DIFFERENCES]
 

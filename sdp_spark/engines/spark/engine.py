@@ -1,9 +1,11 @@
 """The engine that leaves the table on the executors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
+from typing import Any
 
-from sdp_spark.engines.spark import few_groups
+from sdp_spark.engines.protocol import Sides
+from sdp_spark.engines.spark import checking, few_groups
 from sdp_spark.engines.spark.cardinalities import count_columns
 from sdp_spark.engines.spark.feed import Feed
 from sdp_spark.engines.spark.findings import Findings
@@ -14,9 +16,10 @@ from sdp_spark.engines.spark.scan import Scan, encode_rows, summarise
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.engines.spark.storage import open_storage
 from sdp_spark.kernels.codes import Codes
-from sdp_spark.kernels.dictionaries import ValueCount
+from sdp_spark.kernels.dictionaries import Contents, ValueCount
 from sdp_spark.kernels.fingerprints import TextHash, hash_texts
 from sdp_spark.kernels.folding import Rules
+from sdp_spark.kernels.frequencies import Damage
 from sdp_spark.kernels.spellings import Spelling
 from sdp_spark.kernels.validation import Answer, Question
 from sdp_spark.model.errors import EngineError, SourceChanged
@@ -40,6 +43,7 @@ class SparkEngine:
         scratch: str | None = None,
         sizing: Sizing | None = None,
         text_hash: TextHash = hash_texts,
+        keep_values: bool = False,
     ) -> None:
         self._feed = feed
         self._rules = rules
@@ -47,6 +51,8 @@ class SparkEngine:
         self._sizing = sizing or Sizing()
         self._most_bucket_rows = self._sizing.most_bucket_rows(self._columns)
         self._text_hash = text_hash
+        self._keep_values = keep_values
+        self.contents: Sequence[Contents] = ()
         self._storage = open_storage(feed.frame.sparkSession, scratch)
         self.spellings: Sequence[Spelling] = ()
         self.notes: Mapping[str, int] = {}
@@ -56,12 +62,13 @@ class SparkEngine:
     def statistics(self) -> Statistics:
         self._scan, counts = self._scan_with_proved_fingerprints()
         scan, distinct = self._scan, [count.distinct for count in counts]
-        self.notes = scan.notes
+        self.notes, heaviest = scan.notes, [count.heaviest for count in counts]
+        self.contents = list(map(Contents, scan.nulls, heaviest, scan.value_bytes))
         self._layouts = Layouts(scan, self._most_bucket_rows, self._storage)
         self._planner = Planner(
             scan.rows,
             distinct,
-            [count.heaviest for count in counts],
+            heaviest,
             scan.block_count,
             scan.largest_block,
             self._sizing.bucket_rows(self._columns),
@@ -92,6 +99,12 @@ class SparkEngine:
             plan.few_groups.extend(planner.last_resorts(too_big, cap))
         return [answers[position] for position in range(len(questions))]
 
+    def measure(self, fds: Sequence[Sides], examples: int) -> list[Damage]:
+        return checking.measure(self._scan, self._planner.distinct, self._sizing, fds, examples)
+
+    def look_up(self, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int, int], Any]:
+        return checking.look_up(self._scan, wanted)
+
     def close(self) -> None:
         self._storage.clear()
 
@@ -114,7 +127,14 @@ class SparkEngine:
     def _scan_source(self, seed: int, may_bundle: bool) -> Scan | None:
         self.close()
         encode = partial(
-            encode_rows, self._feed, self._rules, self._sizing, self._text_hash, seed, may_bundle
+            encode_rows,
+            self._feed,
+            self._rules,
+            self._sizing,
+            self._text_hash,
+            seed,
+            may_bundle,
+            self._keep_values,
         )
         kept = self._storage.keep(encode(), "scanning the table")
         scan = summarise(kept, self._columns, self._sizing)

@@ -51,10 +51,15 @@ def write_file(spark: "SparkSession", uri: str, text: str) -> None:
     if not is_classic(spark):
         rows = spark.createDataFrame([(text.removesuffix("\n"),)], "value string")
         rows.coalesce(1).write.mode("errorifexists").text(uri)
-        return
+    else:
+        write_bytes(spark, uri, text.encode())
+
+
+def write_bytes(spark: "SparkSession", uri: str, data: bytes) -> None:
+    """For a classic session."""
     draft = HadoopPath(spark, _draft_beside(uri))
     try:
-        draft.write(text.encode())
+        draft.write(data)
         if not draft.move_to(HadoopPath(spark, uri)):
             raise OSError(0, "the file could not be renamed")
     finally:

@@ -4,7 +4,7 @@ No task may refer to this module, or it would travel to the executors with all t
 """
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -33,7 +33,7 @@ cloudpickle.register_pickle_by_value(sys.modules["sdp_spark"])
 
 def map_batches(
     rows: DataFrame,
-    task: Callable[[Iterable[pa.RecordBatch]], Iterable[pa.RecordBatch]],
+    task: Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]],
     schema: StructType | str,
 ) -> DataFrame:
     """Every task goes through here, so that none is pickled before the registration above."""

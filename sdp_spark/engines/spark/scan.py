@@ -26,12 +26,15 @@ class Scan:
 
     blocks: DataFrame
     dictionaries: DataFrame
+    originals: DataFrame
     digest: int
     rows: int
     block_count: int
     largest_block: int
     tasks: int
     dictionary_bytes: Sequence[int]
+    nulls: Sequence[int]
+    value_bytes: Sequence[int]
     strings: frozenset[int]
     differences: Sequence[ColumnSet]
     notes: Mapping[str, int]
@@ -41,7 +44,13 @@ class Scan:
 
 
 def encode_rows(
-    feed: Feed, rules: Rules, sizing: Sizing, text_hash: TextHash, seed: int, may_bundle: bool
+    feed: Feed,
+    rules: Rules,
+    sizing: Sizing,
+    text_hash: TextHash,
+    seed: int,
+    may_bundle: bool,
+    keep_values: bool,
 ) -> DataFrame:
     strings = worth_bundling(feed.frame) if may_bundle and feed.read is None else []
     frame = bundle(feed.frame, strings)
@@ -49,7 +58,8 @@ def encode_rows(
         frame = frame.select("*", F.spark_partition_id())
     run = uuid.uuid4().hex
     return parcels.make(
-        frame, Encoder(feed.columns, feed.read, strings, rules, sizing, text_hash, seed, run)
+        frame,
+        Encoder(feed.columns, feed.read, strings, rules, sizing, text_hash, seed, keep_values, run),
     )
 
 
@@ -57,22 +67,26 @@ def summarise(encoded: DataFrame, columns: int, sizing: Sizing) -> Scan | None:
     """None if the strings must be read again, unbundled."""
     merged = parcels.exchange(parcels.with_keys(encoded, SUMMARY), 1)
     found = parcels.collect(parcels.transform(merged, merge_summaries), "scanning the table")
-    summary = Summary(*to_message(found[0])) if found else Summary([0] * columns)
+    summary = Summary(*to_message(found[0])) if found else Summary([[0, 0, 0]] * columns)
     if summary.garbled:
         return None
     blocks = parcels.with_keys(encoded, BLOCK, SEAL)
     dictionaries = parcels.with_keys(encoded, SEAL, columns - 1)
     # Each later job pays for every task, and a small table often comes in 200 partitions.
     tasks = max(_FEW_TASKS, 8 * summary.rows // sizing.block_rows(columns))
+    dictionary_bytes, nulls, value_bytes = zip(*summary.sizes, strict=True)
     return Scan(
         blocks.coalesce(tasks),
         dictionaries.coalesce(tasks),
+        parcels.with_keys(encoded, columns, 2 * columns - 1).coalesce(tasks),
         summary.digest,
         summary.rows,
         summary.blocks,
         summary.largest_block,
         min(tasks, summary.tasks),
-        summary.dictionary_bytes,
+        dictionary_bytes,
+        nulls,
+        value_bytes,
         frozenset(members(summary.strings)),
         summary.differences,
         summary.notes,

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,13 @@ HOW_TO_GET_JAVA = (
 requested_settings: dict[str, str] = {}
 """From the command line, for a session that has yet to start."""
 
+_catalog_is_requested = threading.Event()
 _started: list["SparkSession"] = []
+
+
+def request_catalog() -> None:
+    """Whatever starts the session, it is to have the catalog."""
+    _catalog_is_requested.set()
 
 
 def has_pyspark() -> bool:
@@ -47,7 +54,7 @@ def get_session(with_catalog: bool = False) -> "SparkSession":
             _require_java()
         from sdp_spark.engines.spark.launch import launch
 
-        spark = launch(requested_settings, with_catalog)
+        spark = launch(requested_settings, with_catalog or _catalog_is_requested.is_set())
     _started.append(spark)
     return spark
 

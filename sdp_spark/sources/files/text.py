@@ -91,10 +91,9 @@ def _describe(
     }
     warnings = []
     if head.titles:
-        title = decoded(head.titles[0].fields[0])[:40]
         warnings.append(
-            f"Line {details['header_line']} is taken as the header. The lines above it, starting "
-            f"{title!r}, are skipped. If that is wrong, set --skip-lines or --delimiter."
+            f"Line {details['header_line']} is taken as the header, and the lines above it are "
+            "skipped. If that is wrong, set --skip-lines or --delimiter."
         )
     if reading.header and layout.looks_like_data(first.fields, head.rows):
         warnings.append(

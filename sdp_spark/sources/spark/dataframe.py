@@ -1,6 +1,8 @@
 """A Spark DataFrame, classic or Connect."""
 
+import json
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +15,9 @@ from pyspark.sql import types as T
 from sdp_spark.engines.spark import parcels
 from sdp_spark.engines.spark.feed import Feed, Notes
 from sdp_spark.engines.spark.framing import Parcel
+from sdp_spark.engines.spark.violations import in_violating_groups
 from sdp_spark.kernels.buffers import from_streams, to_stream
+from sdp_spark.kernels.folding import Rules
 from sdp_spark.kernels.wire import from_bytes, from_message, to_message
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import unique
@@ -76,6 +80,22 @@ def filtered(source: Source, condition: str) -> Source:
     result = DataFrameSource(rows, origin, source.verify)
     result.warnings, result.is_text = source.warnings, source.is_text
     return result
+
+
+def rows_against(frame: DataFrame, sides: Sequence[FieldPath], rules: Rules) -> DataFrame:
+    """The rows of the violating groups, with their names and types as they were."""
+    whole = [(at,) for at in range(len(frame.columns))]
+    rows = in_violating_groups(
+        DataFrameSource(frame).to_feed([*whole, *sides]).frame, len(sides), rules
+    )
+    nullable = re.sub(
+        r'("(?:nullable|containsNull|valueContainsNull)":)false', r"\1true", frame.schema.json()
+    )
+    kinds = [field.dataType for field in T.StructType.fromJson(json.loads(nullable))]
+    cells = [
+        rows[at].cast(kind) if _needs_a_cast(kind) else rows[at] for at, kind in enumerate(kinds)
+    ]
+    return rows.select(*cells).toDF(*frame.columns)
 
 
 def collect_feed(feed: Feed, notes: Notes) -> pa.Table:

@@ -15,14 +15,11 @@ from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import EngineError, InputError, SdpError
 from sdp_spark.model.names import position_of
 from sdp_spark.model.profile import Origin
-from sdp_spark.model.reading import PASSWORD_VARIABLE, Reading
+from sdp_spark.model.reading import PASSWORD_VARIABLE, Reading, refuse_password
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.spark.catalog import as_subquery
 from sdp_spark.sources.spark.dataframe import DataFrameSource
 
-_SECRET_IN_URL = re.compile(
-    r"(?i)(password|passwd|pwd|secret|token)\w*\s*=|//[^/@;?]*:[^/;?]*@|:[^:/@]+/[^/@]+@"
-)
 _DEFAULTS = {
     "fetchsize": "10000",  # without it, PostgreSQL's driver loads the whole result
     "prefertimestampntz": "true",  # through a time zone, the hour that spring skips would merge
@@ -45,7 +42,8 @@ def open_jdbc(url: str | None, reading: Reading) -> Iterator[Source]:
     reading.refuse_file_options("a database")
     options = {**_DEFAULTS, **{key.lower(): value for key, value in reading.options.items()}}
     url = options["url"] = url or options.get("url", "")
-    password = _password(url, options, reading.password_env)
+    refuse_password(url, reading)
+    password = _password(reading.password_env)
     table = reading.table or options.pop("dbtable", None)
     query = reading.query or options.pop("query", None)
     if not url or not (table or query):
@@ -73,12 +71,7 @@ def open_jdbc(url: str | None, reading: Reading) -> Iterator[Source]:
     raise hidden from None
 
 
-def _password(url: str, options: dict[str, str], variable: str | None) -> dict[str, str]:
-    if _SECRET_IN_URL.search(url) or options.keys() & {"password", "pwd"}:
-        raise InputError(
-            "A password in the JDBC URL or in an option would reach logs. Put it in the "
-            f"environment variable {variable or PASSWORD_VARIABLE} instead."
-        )
+def _password(variable: str | None) -> dict[str, str]:
     if variable and variable not in os.environ:
         raise InputError("The environment variable that password_env names is not set. Export it.")
     password = os.environ.get(variable or PASSWORD_VARIABLE)

@@ -101,7 +101,7 @@ def test_a_password_anywhere_else_is_refused_unrepeated(url, options):
     assert "hunter2" not in str(caught.value)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_password_is_in_none_of_sparks_logs_or_plans(orders, own_spark, tmp_path):
     logging = tmp_path / "log4j2.properties"
     logging.write_text(

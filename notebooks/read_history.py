@@ -1,0 +1,58 @@
+# Databricks notebook source
+# MAGIC %md
+# MAGIC # Read the monitor's history
+# MAGIC It has one row for each source in each run, with that run's FDs nested inside. Reading it
+# MAGIC needs only Spark.
+
+# COMMAND ----------
+
+dbutils.widgets.text("history", "main.default.fd_history", "History table or folder")
+place = dbutils.widgets.get("history")
+runs = spark.read.parquet(place, recursiveFileLookup=True) if "/" in place else spark.table(place)
+runs.createOrReplaceTempView("runs")
+spark.sql("SELECT run_id, source, started_at, inline(fds) FROM runs").createOrReplaceTempView("fds")
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## The latest runs
+
+# COMMAND ----------
+
+display(
+    spark.sql("""
+        SELECT started_at, source, status, rows, source_version, seconds
+        FROM runs ORDER BY started_at DESC LIMIT 100
+    """)
+)
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## What has ever broken, and for how long
+
+# COMMAND ----------
+
+display(
+    spark.sql("""
+        SELECT source, fd, min(started_at) AS first_broken, max(broken_runs) AS longest_spell,
+               max(rows_to_fix) AS most_rows_to_fix, max_by(state, started_at) AS last_state
+        FROM fds WHERE state IN ('broken', 'repaired', 'accepted')
+        GROUP BY source, fd ORDER BY first_broken DESC
+    """)
+)
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## Candidates for `must_hold`: the FDs that have held the longest
+
+# COMMAND ----------
+
+display(
+    spark.sql("""
+        SELECT source, fd, max(held_runs) AS held_runs, max(redundancy) AS redundancy
+        FROM fds GROUP BY source, fd HAVING max(rows_to_fix) = 0
+        ORDER BY held_runs DESC, redundancy DESC
+    """)
+)

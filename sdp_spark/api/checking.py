@@ -1,0 +1,206 @@
+"""`check` and `violating_rows`: how far known FDs are from holding, and where."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from sdp_spark.api.loading import Loaded, fetch, load, rules_for, unchanged
+from sdp_spark.api.results import CheckReport
+from sdp_spark.engines.local_table import LocalTable
+from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.feed import Notes
+from sdp_spark.engines.spark.jobs import cancellable
+from sdp_spark.kernels.bitsets import members, set_of
+from sdp_spark.kernels.frequencies import Damage, Offender
+from sdp_spark.kernels.partitions import Partitions
+from sdp_spark.kernels.spellings import mixes
+from sdp_spark.model.checks import Check, Example, ValueRows
+from sdp_spark.model.dependency import Dependency, parse_dependencies
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.names import position_of
+from sdp_spark.model.options import Placement, Tolerance
+from sdp_spark.model.profile import Profile
+from sdp_spark.model.progress import Progress
+from sdp_spark.model.reading import Reading, ReadingKeywords
+from sdp_spark.model.saved import load_profile
+from sdp_spark.reports import caveats
+from sdp_spark.reports.progress import listener_for
+from sdp_spark.search.clock import Clock
+from sdp_spark.sources.opening import open_source
+from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.selection import SourceColumn, columns_of, require_within_limits
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+def check(
+    data: object = None,
+    fds: Iterable[Any] | str | None = None,
+    *,
+    against: Profile | str | os.PathLike[str] | None = None,
+    max_error: int | float = 0,
+    examples: int = 3,
+    engine: Literal["auto", "local", "spark"] = "auto",
+    scratch: str | os.PathLike[str] | None = None,
+    progress: Callable[[Progress], object] | bool | None = None,
+    **reading: Unpack[ReadingKeywords],
+) -> CheckReport:
+    """Check known functional dependencies, all in one pass over the table.
+
+    Args:
+        data: Any source that `discover` takes. Its keywords for reading apply here too.
+        fds: Each is a text such as "a, b -> c", a pair such as (["a", "b"], "c"), or an `FD`.
+        against: A profile, or the path of a saved one. Its FDs and constants are checked, by
+            default with the rules of equality that it was made with.
+        max_error: The rows to fix that each FD may have: an int is rows, a float a share of them.
+        examples: How many of the worst groups to show. With 0, the report has no table values.
+        engine: As for `discover`, like `scratch` and `progress`.
+
+    Raises:
+        InputError: An argument is wrong, or the table cannot be read.
+        EngineError: Spark is missing or failed, or the source changed.
+    """
+    wanted = [] if fds is None else parse_dependencies(fds)
+    keywords: dict[str, Any] = dict(reading)
+    profile = against if against is None or isinstance(against, Profile) else load_profile(against)
+    if profile is not None:
+        constants = [((), name) for name in profile.constants]
+        wanted = parse_dependencies([*wanted, *profile.fds, *constants])
+        keywords |= {key: keywords.get(key) or value for key, value in profile.equality.items()}
+    if not wanted:
+        raise InputError("There is no FD to check. Give one with --fd, or a profile that has some.")
+    how, tolerance = Reading.of(keywords), Tolerance(max_error, examples)
+    placement = Placement.of(engine, None, scratch)
+    with listener_for(progress) as listener:
+        clock = Clock(None, listener)
+        clock.announce("reading")
+        with (
+            cancellable(clock.deadline),
+            spark_failures(),
+            open_source(data, how, engine) as source,
+        ):
+            columns = _columns_for(wanted, source, how)
+            names, paths = [c.name for c in columns], [c.path for c in columns]
+            clock.announce("statistics")
+            with load(source, paths, rules_for(source, how), placement, examples > 0) as loaded:
+                clock.announce("checking")
+                checks = run_checks(loaded, names, wanted, tolerance)
+        clock.announce("done")
+    rows = loaded.statistics.rows
+    warnings = (
+        *(["The table has no rows, so every FD holds."] if not rows else []),
+        *(["The profile is incomplete."] if profile and not profile.complete else []),
+        *source.warnings,
+        *caveats.about_reading(loaded.notes),
+        *caveats.about_values(mixes(loaded.spellings), names, show_values=examples > 0),
+    )
+    return CheckReport(
+        rows=rows,
+        ok=all(each.ok for each in checks),
+        checks=tuple(checks),
+        allowed_rows_to_fix=tolerance.allowed(rows),
+        warnings=warnings,
+        source=source.origin.after_reading(loaded.notes, (field.name for field in source.fields)),
+        engine=loaded.engine_name,
+        seconds=round(clock.seconds, 3),
+    )
+
+
+def _columns_for(fds: Sequence[Dependency], source: Source, reading: Reading) -> list[SourceColumn]:
+    columns = columns_of(source.fields, reading.flatten)[0]
+    names = [column.name for column in columns]
+    positions = {position_of(name, names) for fd in fds for name in (*fd.lhs, fd.rhs)}
+    needed = [columns[at] for at in sorted(positions)]
+    for column in needed:
+        if not column.field.is_comparable:
+            raise InputError(
+                f"Column {column.name!r} is {column.field.type}, which cannot be compared. "
+                "Cast it in a --query."
+            )
+    require_within_limits(needed)
+    return needed
+
+
+def run_checks(
+    loaded: Loaded, names: Sequence[str], fds: Sequence[Dependency], tolerance: Tolerance
+) -> list[Check]:
+    """`names` are those of the loaded columns."""
+    position = {name: at for at, name in enumerate(names)}
+    sides = [(set_of(position[name] for name in fd.lhs), position[fd.rhs]) for fd in fds]
+    damages = [Damage.total([], 0)] * len(fds)
+    if fds and loaded.statistics.rows:
+        damages = list(loaded.checker.measure(sides, tolerance.examples))
+    wanted = defaultdict[int, set[int]](set)
+    for (lhs, rhs), damage in zip(sides, damages, strict=True):
+        for group in damage.worst:
+            wanted[rhs].update(word for word, _ in group.values)
+            for column, word in zip(members(lhs), group.lhs, strict=True):
+                wanted[column].add(word)
+    values = loaded.checker.look_up(wanted) if wanted else {}
+
+    def example(group: Offender, lhs: int, rhs: int) -> Example:
+        cells = zip(members(lhs), group.lhs, strict=True)
+        return Example(
+            {names[column]: values[column, word] for column, word in cells},
+            group.rows,
+            group.rows_to_fix,
+            group.distinct,
+            tuple(ValueRows(values[rhs, word], rows) for word, rows in group.values),
+        )
+
+    allowed = tolerance.allowed(loaded.statistics.rows)
+    return [
+        Check(
+            lhs=tuple(names[at] for at in members(lhs)),
+            rhs=names[rhs],
+            holds=damage.rows_to_fix == 0,
+            ok=damage.rows_to_fix <= allowed,
+            groups=damage.groups,
+            violating_groups=damage.violating_groups,
+            rows_to_fix=damage.rows_to_fix,
+            examples=tuple(example(group, lhs, rhs) for group in damage.worst),
+        )
+        for (lhs, rhs), damage in zip(sides, damages, strict=True)
+    ]
+
+
+def violating_rows(
+    data: object,
+    fd: Any,
+    *,
+    engine: Literal["auto", "local", "spark"] = "auto",
+    **reading: Unpack[ReadingKeywords],
+) -> "pa.Table | DataFrame":
+    """All rows, whole, of the groups in which one FD does not hold.
+
+    Returns an Arrow table for what runs in process, and otherwise a lazy Spark DataFrame.
+    The arguments are those of `check`.
+    """
+    (wanted, *more), how = parse_dependencies([fd]), Reading.of(reading)
+    if more:
+        raise InputError("violating_rows takes an FD with one right-hand column.")
+    Placement.of(engine, None, None)
+    with spark_failures(), open_source(data, how, engine) as source:
+        path = {column.name: column.path for column in _columns_for([wanted], source, how)}
+        sides, rules = [path[name] for name in (*wanted.lhs, wanted.rhs)], rules_for(source, how)
+        whole = [(at,) for at in range(len(source.fields))]
+        with unchanged(source):
+            table = fetch(
+                source, [*whole, *sides], engine if source.bytes_in_process else "local", Notes()
+            )
+        if not isinstance(table, pa.Table):
+            from sdp_spark.sources.spark.dataframe import rows_against
+
+            return rows_against(source.to_dataframe(), sides, rules)
+    codes = LocalTable(table.select(range(len(whole), table.num_columns)), rules).codes
+    groups = Partitions(codes, 0).of((1 << len(wanted.lhs)) - 1, codes.rows)
+    violates = np.zeros(groups.width, np.bool_)
+    violates[groups.labels[groups.dissent(codes.columns[-1])]] = True
+    rows = groups.row_numbers(np.flatnonzero(violates.take(groups.labels)))
+    names = [field.name for field in source.fields]
+    return table.select(range(len(whole))).take(rows).rename_columns(names)

@@ -1,0 +1,95 @@
+"""The `discover`, `report` and `check` commands, from their arguments to their exit codes."""
+
+from argparse import Namespace
+from functools import partial
+
+from sdp_spark.api.checking import check
+from sdp_spark.api.discovery import discover
+from sdp_spark.api.results import Profile
+from sdp_spark.cli.output import Output
+from sdp_spark.cli.reading import reading_keywords
+from sdp_spark.engines.spark.session import request_catalog, requested_settings
+from sdp_spark.model.dependency import parse_dependencies
+from sdp_spark.model.names import printable
+from sdp_spark.reports import formats
+
+_BROKEN, _TIME_LIMIT = 1, 3
+
+
+def run_discover(arguments: Namespace) -> int:
+    _request_session(arguments)
+    output = Output(arguments, formats.PROFILE_FORMATS, [arguments.path])
+    profile = discover(
+        arguments.path,
+        None if arguments.all else 10 if arguments.k is None else arguments.k,
+        columns=arguments.column,
+        exclude=arguments.exclude,
+        rhs=arguments.rhs,
+        max_lhs=arguments.max_lhs,
+        min_redundancy=arguments.min_redundancy,
+        rank_constants=arguments.rank_constants,
+        engine=arguments.engine,
+        driver_rows=arguments.driver_rows,
+        scratch=arguments.scratch,
+        time_limit=arguments.time_limit,
+        strategy=arguments.strategy,
+        progress=not arguments.quiet,
+        **reading_keywords(arguments),
+    )
+    _write_profile(profile, output, formats.Style(dialect=arguments.dialect))
+    return 0 if profile.complete else _TIME_LIMIT
+
+
+def run_report(arguments: Namespace) -> int:
+    output = Output(arguments, formats.PROFILE_FORMATS, [arguments.profile])
+    profile = Profile.load(arguments.profile)
+    if arguments.explain:
+        lines = [
+            printable(profile.explain(fd).text) for fd in parse_dependencies(arguments.explain)
+        ]
+        output.write(lambda *_: "\n".join(lines) + "\n")
+    else:
+        _write_profile(
+            profile, output, formats.Style(dialect=arguments.dialect, table=arguments.table)
+        )
+    return 0
+
+
+def _write_profile(profile: Profile, output: Output, style: formats.Style) -> None:
+    if output.dbt_project is None:
+        output.write(partial(formats.render_profile, profile), style)
+    else:
+        from sdp_spark.reports.exports import dbt
+
+        schema = f"models/sdp_spark_{dbt.model_name(profile, style.table)}.yml"
+        output.write_into_project(
+            {schema: dbt.schema(profile, style.table), dbt.MACRO_PATH: dbt.MACRO}
+        )
+    output.warn(profile.warnings)
+
+
+def run_check(arguments: Namespace) -> int:
+    _request_session(arguments)
+    inputs = [arguments.path, arguments.against]
+    output = Output(arguments, formats.CHECK_FORMATS, inputs)
+    report = check(
+        arguments.path,
+        arguments.fd,
+        against=arguments.against,
+        max_error=arguments.max_error,
+        examples=arguments.examples,
+        engine=arguments.engine,
+        scratch=arguments.scratch,
+        progress=not arguments.quiet,
+        **reading_keywords(arguments),
+    )
+    output.write(partial(formats.render_checks, report))
+    output.warn(report.warnings)
+    return 0 if report.ok else _BROKEN
+
+
+def _request_session(arguments: Namespace) -> None:
+    """Trying the output may start Spark before the source does."""
+    requested_settings.update(arguments.conf or ())
+    if arguments.path is None and (arguments.table or arguments.query):
+        request_catalog()

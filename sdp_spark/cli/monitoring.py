@@ -1,0 +1,70 @@
+"""The `monitor` and `history` commands."""
+
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+
+from sdp_spark.cli.output import Output, tell
+from sdp_spark.engines.spark.session import request_catalog, requested_settings
+from sdp_spark.model.dependency import parse_dependencies
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.options import require_whole
+from sdp_spark.model.runs import runs_as_json
+from sdp_spark.monitor import running
+from sdp_spark.monitor.config import Config, load_config
+from sdp_spark.monitor.history import open_history
+from sdp_spark.reports import formats, of_runs
+
+
+def run_monitor(arguments: Namespace) -> int:
+    config = _configure(arguments)
+    output = Output(arguments, formats.PAGE_FORMATS, [arguments.config])
+    if arguments.run_id is not None and not arguments.run_id.strip():
+        raise InputError("--run-id is empty. Give the run a name, or leave the flag out.")
+    accept = parse_dependencies(arguments.accept or [])
+    request = running.Request(
+        arguments.run_id, arguments.only or (), accept, arguments.new_baseline, not arguments.quiet
+    )
+    summary = running.run_monitor(config, request, (lambda name: None) if arguments.quiet else tell)
+    output.write(partial(formats.render_summary, summary))
+    output.warn([f"{run.source}: {run.status}" for run in summary.runs if run.exit_code])
+    return summary.exit_code
+
+
+def run_history(arguments: Namespace) -> int:
+    config = _configure(arguments)
+    output = Output(arguments, formats.PAGE_FORMATS, [arguments.config])
+    require_whole("--last", arguments.last, least=1)
+    history = open_history(config)
+    runs = history.runs(arguments.source)
+    if arguments.source and not runs:
+        raise InputError(
+            f"The history has no source {arguments.source!r}. Leave --source out to list them."
+        )
+    if arguments.fd is None:
+        runs = runs[-arguments.last :]
+        document = of_runs.history(runs, history.name)
+    else:
+        fd = parse_dependencies(arguments.fd)[0]
+        runs = [
+            replace(run, fds=tuple(seen for seen in run.fds if seen.dependency.key == fd.key))
+            for run in runs
+        ]
+        if not (sources := {run.source for run in runs if run.fds}):
+            raise InputError(f"The history has never seen {fd}. Check the names, and their case.")
+        runs = [run for run in runs if run.source in sources][-arguments.last :]
+        document = of_runs.timeline(fd, [(run, next(iter(run.fds), None)) for run in runs])
+    output.write(
+        lambda name, style: (
+            runs_as_json(runs) + "\n" if name == "json" else formats.render(document, name, style)
+        )
+    )
+    return 0
+
+
+def _configure(arguments: Namespace) -> Config:
+    config = load_config(arguments.config, arguments.engine)
+    requested_settings.update(config.spark)
+    if config.needs_catalog:
+        request_catalog()
+    return config

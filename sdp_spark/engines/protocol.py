@@ -1,0 +1,20 @@
+"""What an engine offers beside the search: it can tell how far an FD is from holding."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+from sdp_spark.kernels.bitsets import ColumnSet
+from sdp_spark.kernels.frequencies import Damage
+
+Sides: TypeAlias = tuple[ColumnSet, int]
+
+
+class Checker(Protocol):
+    def measure(self, fds: Sequence[Sides], examples: int) -> Sequence[Damage]:
+        """All in one pass."""
+
+    def look_up(self, wanted: Mapping[int, Collection[int]]) -> Mapping[tuple[int, int], Any]:
+        """For each column, the real values behind words that `measure` gave, fit for JSON.
+
+        The table must have been loaded with its values kept.
+        """

@@ -1,0 +1,61 @@
+"""The result of `check`."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.profile import FORMAT_VERSION, Origin
+
+
+@dataclass(frozen=True)
+class ValueRows:
+    value: Any
+    rows: int
+
+
+@dataclass(frozen=True)
+class Example:
+    """A group that has more than one right-hand value."""
+
+    lhs: Mapping[str, Any] = field(hash=False)
+    rows: int
+    rows_to_fix: int
+    distinct: int
+    values: tuple[ValueRows, ...]
+    """Up to five of the `distinct` right-hand values, the most frequent first."""
+
+
+@dataclass(frozen=True)
+class Check:
+    lhs: tuple[str, ...]
+    rhs: str
+    holds: bool
+    """Whether it holds in every row."""
+    ok: bool
+    """Whether it holds, or `rows_to_fix` is within `max_error`."""
+    groups: int
+    violating_groups: int
+    rows_to_fix: int
+    """The fewest rows whose removal would make it hold."""
+    examples: tuple[Example, ...]
+    """The groups with the most rows to fix."""
+
+    def __str__(self) -> str:
+        return str(Dependency(self.lhs, self.rhs))
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    rows: int
+    ok: bool
+    checks: tuple[Check, ...]
+    allowed_rows_to_fix: int
+    warnings: tuple[str, ...]
+    source: Origin
+    engine: str
+    seconds: float
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2)

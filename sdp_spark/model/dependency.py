@@ -1,0 +1,70 @@
+"""An FD as a user states it."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.names import quoted
+
+_TOKEN = re.compile(r'\s*(?:"((?:[^"]|"")*)"|`([^`]*)`|((?:(?!->)[^,"→])*?))\s*(,|->|→|\Z)')
+_HOW = (
+    "Write it as 'a, b -> c', with a name that has a comma, a quote or an arrow in double quotes."
+)
+
+
+class Dependency(NamedTuple):
+    lhs: tuple[str, ...]
+    rhs: str
+
+    def __str__(self) -> str:
+        return f"{', '.join(map(quoted, self.lhs)) or '()'} -> {quoted(self.rhs)}"
+
+    @property
+    def key(self) -> tuple[frozenset[str], str]:
+        """The same in any order of the left-hand side."""
+        return frozenset(self.lhs), self.rhs
+
+    def smaller(self) -> "list[Dependency]":
+        """With each left-hand column less. It is minimal if none of these holds."""
+        return [Dependency(tuple(c for c in self.lhs if c != gone), self.rhs) for gone in self.lhs]
+
+
+def parse_dependencies(stated: Any) -> list[Dependency]:
+    """Takes one or many, each a text, a pair of sides, or anything with `lhs` and `rhs`."""
+    is_one = isinstance(stated, str) or hasattr(stated, "lhs") or not isinstance(stated, Iterable)
+    found = [fd for each in ([stated] if is_one else stated) for fd in _parse(each)]
+    for fd in found:
+        if fd.rhs in fd.lhs:
+            raise InputError(f"{fd} holds in every table. Take {fd.rhs!r} off its left-hand side.")
+    return list({fd.key: fd for fd in found}.values())
+
+
+def _parse(stated: Any) -> list[Dependency]:
+    """Several right-hand columns make an FD each."""
+    if isinstance(stated, str):
+        sides: Any = _sides(stated)
+    else:
+        sides = (stated.lhs, stated.rhs) if hasattr(stated, "lhs") else stated
+    try:
+        lhs, rhs = ([side] if isinstance(side, str) else list(side) for side in sides)
+    except (TypeError, ValueError):
+        lhs = rhs = []
+    if not rhs or not all(isinstance(name, str) and name for name in (*lhs, *rhs)):
+        raise InputError(f"{stated!r} is not an FD. {_HOW}")
+    return [Dependency(tuple(dict.fromkeys(lhs)), name) for name in rhs]
+
+
+def _sides(text: str) -> list[list[str]]:
+    """Anything but two sides means that the text is wrong."""
+    constant = re.match(r"\s*(\(\)|∅)?\s*(->|→)", text)
+    sides: list[list[str]] = [[], []] if constant else [[]]
+    at = constant.end() if constant else 0
+    while token := _TOKEN.match(text, at):
+        in_quotes, in_backticks, bare, mark = token.groups()
+        sides[-1].append(in_quotes.replace('""', '"') if in_quotes else in_backticks or bare)
+        if not mark:
+            return sides
+        sides += [[]] * (mark != ",")
+        at = token.end()
+    return []

@@ -1,0 +1,121 @@
+"""The result of `monitor`. A `Run` is also a row of the history, field for field."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+from sdp_spark.model.checks import Example
+from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.profile import FORMAT_VERSION, Column
+
+FD_CHANGES = (
+    "broken",
+    "tolerated",
+    "accepted",
+    "repaired",
+    "left_top_k",
+    "no_longer_minimal",
+    "new",
+)
+COLUMN_CHANGES = (
+    "column_added",
+    "column_dropped",
+    "column_retyped",
+    "became_constant",
+    "stopped_being_constant",
+)
+CHANGES = FD_CHANGES + COLUMN_CHANGES
+
+
+@dataclass(frozen=True)
+class Watched:
+    """One FD in one run."""
+
+    lhs: tuple[str, ...]
+    rhs: str
+    state: str
+    """One of `FD_CHANGES`; or "held"; or "column_dropped", if it could not be checked."""
+    required: bool
+    """Whether the configuration says that it must hold."""
+    rank: int | None
+    groups: int | None
+    violating_groups: int | None
+    rows_to_fix: int | None
+    held_runs: int
+    """The runs in a row in which it has held. While it is broken, those before it broke."""
+    broken_runs: int
+    examples: tuple[Example, ...] = ()
+
+    @property
+    def dependency(self) -> Dependency:
+        return Dependency(self.lhs, self.rhs)
+
+
+@dataclass(frozen=True)
+class ColumnChange:
+    kind: str
+    column: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """One source in one run."""
+
+    run_id: str
+    source: str
+    started_at: datetime
+    status: str
+    """The first that applies of "failed", "broken", "empty", "options_changed", "incomplete" and
+    "ok". "broken" stands for any change in `fail_on`."""
+    exit_code: int
+    is_baseline: bool
+    """Whether later runs are compared with this one."""
+    options: str
+    """As JSON."""
+    seconds: float
+    notices: tuple[str, ...] = ()
+    baseline_run_id: str | None = None
+    complete: bool = False
+    rows: int | None = None
+    source_kind: str | None = None
+    source_version: str | None = None
+    engine: str | None = None
+    scan_seconds: float | None = None
+    check_seconds: float | None = None
+    search_seconds: float | None = None
+    columns: tuple[Column, ...] = ()
+    fds: tuple[Watched, ...] = ()
+    column_changes: tuple[ColumnChange, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """These may quote values. They are stored only on request, like the examples."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    run_id: str
+    runs: tuple[Run, ...]
+
+    @property
+    def exit_code(self) -> int:
+        """A source that could not be read outranks a broken FD, and that outranks the rest."""
+        order = {"failed": 3, "broken": 2}
+        return max(
+            ((order.get(r.status, r.exit_code > 0), r.exit_code) for r in self.runs), default=(0, 0)
+        )[1]
+
+    def to_json(self) -> str:
+        return runs_as_json(self.runs, run_id=self.run_id, ok=not self.exit_code)
+
+
+def runs_as_json(runs: Sequence[Run], **more: object) -> str:
+    rows = [
+        {
+            **asdict(run),
+            "started_at": run.started_at.isoformat(),
+            "options": json.loads(run.options),
+        }
+        for run in runs
+    ]
+    return json.dumps({"format_version": FORMAT_VERSION, **more, "runs": rows}, indent=2)

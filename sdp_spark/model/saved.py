@@ -1,0 +1,97 @@
+"""Reads results back from JSON, or from the history. Unknown fields are passed over."""
+
+import json
+import os
+import types
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.profile import FORMAT_VERSION, Origin, Profile, Stats
+
+T = TypeVar("T")
+
+_NO_STATS = Stats("unknown", "auto", 0, 0, 0, 0, (), 0, 0.0)
+
+
+def load_profile(path: str | os.PathLike[str]) -> Profile:
+    """A profile from the file that `to_json` or `--format json` wrote."""
+    try:
+        return parse_profile(Path(path).expanduser().read_bytes(), os.fspath(path))
+    except OSError as error:
+        raise InputError(
+            f"{os.fspath(path)} cannot be read: {error.strerror}. Check the path."
+        ) from error
+
+
+def parse_profile(text: str | bytes, name: str) -> Profile:
+    """Only the fields of the public contract are required."""
+    try:
+        found = json.loads(text)
+        require_known_format(found["format_version"], FORMAT_VERSION, name)
+        defaults: dict[str, Any] = {
+            "final_ranks": len(found["fds"]) if found["complete"] else 0,
+            "max_missing_redundancy": None,
+            "warnings": [],
+            "source": vars(Origin("unknown")),
+        }
+        stats = {**vars(_NO_STATS), **found.get("stats", {})}
+        profile = rebuild(Profile, {**defaults, **found, "stats": stats})
+        known = {column.name for column in profile.columns}
+        for column in {name for fd in profile.fds for name in (*fd.lhs, fd.rhs)} - known:
+            raise ValueError(f"it has an FD on {column!r}, but no such column")
+        return profile
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(
+            f"{name} is not a profile ({cause}). Make one with `sdp-spark discover --format json`."
+        ) from error
+
+
+def require_known_format(version: int, newest: int, name: str) -> None:
+    if version > newest:
+        raise InputError(
+            f"{name} has format version {version}, and this release reads up to {newest}. "
+            "Upgrade sdp-spark."
+        )
+
+
+def rebuild(kind: type[T], value: Any) -> T:
+    """The inverse of `dataclasses.asdict`, with every type checked."""
+    return _builder(kind)(value)  # type: ignore[no-any-return]
+
+
+def _builder(kind: Any) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    if is_dataclass(kind) and isinstance(kind, type):
+        hints = get_type_hints(kind)
+        optional = {
+            f.name for f in fields(kind) if (f.default, f.default_factory) != (MISSING, MISSING)
+        }
+        parts = {name: _builder(hint) for name, hint in hints.items()}
+        return lambda value: kind(
+            **{
+                n: part(value[n])
+                for n, part in parts.items()
+                if n in _checked(value, dict) or n not in optional
+            }
+        )
+    if origin is tuple:
+        item = _builder(arguments[0])
+        return lambda value: tuple(map(item, _checked(value, list | tuple)))
+    if origin is Mapping:
+        return lambda value: _checked(value, dict)
+    if kind is Any:
+        return lambda value: value
+    takes_floats = kind is float or (origin is types.UnionType and float in arguments)
+    return lambda value: _checked(value, kind | int if takes_floats else kind)
+
+
+def _checked(value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{str(value)[:40]!r} is of the wrong type")
+    return value

@@ -1,0 +1,251 @@
+"""The monitor's TOML file. Every mistake is found, and named by its key, before anything runs."""
+
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from sdp_spark.model.dependency import Dependency, parse_dependencies
+from sdp_spark.model.errors import InputError
+from sdp_spark.model.options import (
+    Options,
+    Placement,
+    Tolerance,
+    as_strings,
+    require_one_of,
+    rows_or_share,
+)
+from sdp_spark.model.reading import Reading, refuse_password
+from sdp_spark.model.runs import CHANGES
+from sdp_spark.sources.files.listing import is_uri
+
+_SEARCH_KEYS = [field.name for field in fields(Options)]
+_READING_KEYS = [field.name for field in fields(Reading)]
+_IDENTITY_KEYS = ("name", "path", "url", "table", "query")
+_KEYS = {
+    *_SEARCH_KEYS,
+    *_READING_KEYS,
+    *_IDENTITY_KEYS,
+    *(
+        "engine",
+        "driver_rows",
+        "scratch",
+        "max_error",
+        "examples",
+        "must_hold",
+        "accept",
+        "fail_on",
+    ),
+}
+_NO_EFFECT_ON_THE_ANSWER = ("time_limit", "strategy", "password_env", "options")
+
+
+@dataclass(frozen=True)
+class Watch:
+    """One source, with the defaults filled in."""
+
+    name: str
+    location: str | None
+    reading: Reading
+    options: Options
+    placement: Placement
+    tolerance: Tolerance
+    must_hold: list[Dependency]
+    accept: list[Dependency]
+    fail_on: tuple[str, ...]
+
+    @property
+    def is_pattern(self) -> bool:
+        return self.location is None and "*" in (self.reading.table or "")
+
+    def options_as_json(self) -> str:
+        """What the answer depends on, where it is not the default. Never a reader's options, which
+        may be secrets, nor the path, which differs from machine to machine."""
+        chosen = {
+            key: value
+            for given, plain in ((self.options, Options()), (self.reading, Reading()))
+            for key, value in vars(given).items()
+            if value != getattr(plain, key) and key not in _NO_EFFECT_ON_THE_ANSWER
+        }
+        return json.dumps(chosen, sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Config:
+    watches: list[Watch]
+    history_path: str | None
+    history_table: str | None
+    keep_values: bool
+    spark: Mapping[str, str]
+
+    @property
+    def needs_catalog(self) -> bool:
+        return bool(self.history_table) or any(watch.location is None for watch in self.watches)
+
+
+def load_config(path: str, default_engine: str = "auto") -> Config:
+    """Relative paths in the file start from its folder."""
+    file = Path(path).expanduser()
+    try:
+        found = tomllib.loads(file.read_bytes().decode("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}. Mend it.") from error
+    try:
+        return _config(found, file.parent, default_engine)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _config(found: dict[str, Any], folder: Path, default_engine: str) -> Config:
+    _section(found, "", {"history", "defaults", "sources", "spark"})
+    history = _section(found.get("history", {}), "history", {"path", "table", "keep_values"})
+    for key, value in history.items():
+        with _at(f"history.{key}"):
+            _require(
+                value, *((bool, "true or false") if key == "keep_values" else (str, "a string"))
+            )
+    if {"path", "table"} <= history.keys():
+        raise InputError("history: Give path or table, not both.")
+    defaults = _section(found.get("defaults", {}), "defaults", _KEYS - set(_IDENTITY_KEYS))
+    _check_each(defaults, "defaults", folder)
+    entries = found.get("sources")
+    if not entries or not isinstance(entries, list):
+        raise InputError(
+            "sources: There are none. Add a [[sources]] section with a path or a table."
+        )
+    watches: dict[str, Watch] = {}
+    for number, entry in enumerate(entries, start=1):
+        place = f"sources[{number}]"
+        _check_each(_section(entry, place, _KEYS), place, folder)
+        with _at(place):
+            watch = _watch({"engine": default_engine, **defaults, **entry}, folder)
+            _require_sense(watch, entry)
+        if watches.setdefault(watch.name, watch) is not watch:
+            raise InputError(f"{place}.name: Two sources are called {watch.name!r}. Rename one.")
+    return Config(
+        list(watches.values()),
+        None if "table" in history else _beside(folder, history.get("path", "history")),
+        history.get("table"),
+        history.get("keep_values", False),
+        dict(_flattened(_section(found.get("spark", {}), "spark", None))),
+    )
+
+
+def _check_each(settings: Mapping[str, Any], place: str, folder: Path) -> None:
+    """One key at a time, so that an error can name it."""
+    for key, value in settings.items():
+        with _at(f"{place}.{key}"):
+            _watch({key: value}, folder)
+
+
+def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
+    def setting(key: str, default: Any, convert: Callable[[Any], Any]) -> Any:
+        return convert(settings[key]) if key in settings else default
+
+    def text(value: Any) -> str:
+        return str(_require(value, str, "a string"))
+
+    def amount(value: Any) -> Any:
+        return rows_or_share(value) if isinstance(value, str) else value
+
+    search = {key: settings[key] for key in _SEARCH_KEYS if key in settings}
+    search["min_redundancy"] = setting("min_redundancy", 1, amount)
+    search["k"] = setting("k", 10, lambda k: None if k == "all" else k)
+    reading = Reading.of({key: settings[key] for key in _READING_KEYS if key in settings})
+    path, url = setting("path", None, text), setting("url", None, text)
+    if url and not url.startswith("jdbc:"):
+        raise InputError("It takes a JDBC URL, which starts with jdbc:. For files, use path.")
+    if url:
+        refuse_password(url or "", reading)
+    fail_on = setting("fail_on", ("broken",), lambda kinds: as_strings("fail_on", kinds))
+    for kind in fail_on:
+        require_one_of("Each", kind, CHANGES)
+    scratch = settings.get("scratch")
+    if isinstance(scratch, str) and "/" in scratch:
+        scratch = _beside(folder, scratch)
+    return Watch(
+        name=setting("name", reading.table or path or "", text),
+        location=url or (path and _beside(folder, path)),
+        reading=reading,
+        options=Options.of(search),
+        placement=Placement.of(
+            settings.get("engine", "auto"), settings.get("driver_rows"), scratch
+        ),
+        tolerance=Tolerance(setting("max_error", 0, amount), settings.get("examples", 3)),
+        must_hold=setting("must_hold", [], parse_dependencies),
+        accept=setting("accept", [], parse_dependencies),
+        fail_on=fail_on,
+    )
+
+
+def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
+    given = sorted(entry.keys() & {"path", "url", "table", "query"})
+    if given not in (["path"], ["table"], ["query"], ["table", "url"], ["query", "url"]):
+        raise InputError("Give a path, a table or a query. A url needs a table or a query too.")
+    if not watch.name:
+        raise InputError("A query needs a name.")
+    if "*" in (watch.reading.table or "") and entry.keys() & {"name", "url"}:
+        raise InputError(
+            "A pattern is for catalog tables, each under its own name. Leave out name and url."
+        )
+    options = watch.options
+    for fd in watch.must_hold:
+        if fd.key in {accepted.key for accepted in watch.accept}:
+            raise InputError(f"{fd} is in both must_hold and accept. Take it out of one.")
+        for name in (*fd.lhs, fd.rhs):
+            is_unlisted = (
+                options.columns and name not in options.columns and not watch.reading.flatten
+            )
+            if name in options.exclude or is_unlisted:
+                raise InputError(f"must_hold names {name!r}, which is not profiled. Include it.")
+
+
+def _section(value: Any, place: str, keys: set[str] | None) -> dict[str, Any]:
+    with _at(place):
+        _require(value, dict, f"a section, as in [{place}]")
+    for key in () if keys is None else sorted(value.keys() - keys):
+        nearest = difflib.get_close_matches(key, keys or (), n=1)
+        hint = (
+            f"Did you mean {nearest[0]}?"
+            if nearest
+            else f"It takes {', '.join(sorted(keys or ()))}."
+        )
+        raise InputError(f"{place}{'.' * bool(place)}{key}: There is no such key here. {hint}")
+    return dict(value)
+
+
+def _require(value: Any, kind: type, description: str) -> Any:
+    if not isinstance(value, kind) or value == "":
+        raise InputError(f"It takes {description}, not {value!r}.")
+    return value
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error
+
+
+def _beside(folder: Path, path: str) -> str:
+    is_elsewhere = is_uri(path) or path.startswith("jdbc:")
+    return path if is_elsewhere else os.path.join(folder, os.path.expanduser(path))
+
+
+def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """To TOML, an unquoted `spark.jars` is a section within a section."""
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            name = prefix + key
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+            yield name if name.startswith("spark.") else f"spark.{name}", text

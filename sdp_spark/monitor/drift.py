@@ -1,0 +1,130 @@
+"""What changed since the last complete run. It knows neither engines nor storage."""
+
+import json
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from sdp_spark.model.checks import Check
+from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.profile import FD, Column
+from sdp_spark.model.runs import ColumnChange, Run, Watched
+
+Key: TypeAlias = tuple[frozenset[str], str]
+
+_UNRESOLVED = ("broken", "tolerated")
+_ENDED = ("accepted", "column_dropped")
+
+
+@dataclass(frozen=True)
+class Past:
+    """What earlier runs of one source leave for this one."""
+
+    baseline: Run | None
+    latest: Mapping[Key, Watched]
+    """Each FD to check again, as it was last seen."""
+
+    @staticmethod
+    def of(runs: Sequence[Run]) -> "Past":
+        """A run that is no baseline, such as an incomplete one, still tells of what it checked."""
+        start = max((at for at, run in enumerate(runs) if run.is_baseline), default=None)
+        latest: dict[Key, Watched] = {}
+        for run in runs[start or 0 :]:
+            for fd in run.fds:
+                key = fd.dependency.key
+                is_ranked = fd.rank is not None if run.is_baseline else key in latest
+                if fd.state == "column_dropped" and not run.is_baseline:
+                    continue
+                if fd.state not in _ENDED and (is_ranked or fd.required or fd.state in _UNRESOLVED):
+                    latest[key] = fd
+                else:
+                    latest.pop(key, None)
+        return Past(None if start is None else runs[start], latest)
+
+    def to_check(self, must_hold: Sequence[Dependency]) -> list[Dependency]:
+        """An FD that was watched only because it had to hold goes when that demand does."""
+        ranked = self.ranked
+        watched = [
+            fd.dependency for key, fd in self.latest.items() if not fd.required or key in ranked
+        ]
+        return list({fd.key: fd for fd in (*watched, *must_hold)}.values())
+
+    @property
+    def ranked(self) -> set[Key]:
+        return (
+            {fd.dependency.key for fd in self.baseline.fds if fd.rank} if self.baseline else set()
+        )
+
+    def changed_options(self, options: str) -> list[str]:
+        if self.baseline is None:
+            return []
+        then, now = json.loads(self.baseline.options), json.loads(options)
+        return sorted(
+            key for key in then.keys() | now.keys() if then.get(key, ...) != now.get(key, ...)
+        )
+
+
+@dataclass(frozen=True)
+class Today:
+    checks: Mapping[Key, Check]
+    """Of the FDs to check, those whose columns are still there."""
+    ranking: Sequence[FD]
+    is_comparable: bool
+    """Whether the ranking is complete, and made with the baseline's options."""
+    implied: Collection[Key] = ()
+    """The FDs that hold with a column less."""
+
+
+def watch_fds(
+    past: Past, today: Today, must_hold: Sequence[Dependency], accept: Sequence[Dependency]
+) -> list[Watched]:
+    ranks = {Dependency(fd.lhs, fd.rhs).key: fd for fd in today.ranking}
+    required, accepted = {fd.key for fd in must_hold}, {fd.key for fd in accept}
+    was_ranked, watched = past.ranked, []
+    for fd in past.to_check(must_hold):
+        before, check, ranked = (
+            past.latest.get(fd.key),
+            today.checks.get(fd.key),
+            ranks.pop(fd.key, None),
+        )
+        held, broken = (before.held_runs, before.broken_runs) if before else (0, 0)
+        if check is None:
+            watched.append(
+                Watched(*fd, "column_dropped", False, None, None, None, None, held, broken)
+            )
+            continue
+        if not check.holds:
+            is_accepted = fd.key in accepted - required
+            state = "accepted" if is_accepted else "tolerated" if check.ok else "broken"
+            broken += 1
+        elif broken:
+            state, held, broken = "repaired", 1, 0
+        else:
+            has_left = today.is_comparable and fd.key in was_ranked and ranked is None
+            why = "no_longer_minimal" if fd.key in today.implied else "left_top_k"
+            state, held = why if has_left else "held", held + 1
+        counts = check.groups, check.violating_groups, check.rows_to_fix, held, broken
+        rank = ranked.rank if ranked else None
+        watched.append(
+            Watched(check.lhs, check.rhs, state, fd.key in required, rank, *counts, check.examples)
+        )
+    state = "new" if today.is_comparable else "held"
+    watched += [
+        Watched(f.lhs, f.rhs, state, False, f.rank, f.groups, 0, 0, 1, 0) for f in ranks.values()
+    ]
+    return sorted(watched, key=lambda fd: (fd.rank is None, fd.rank))
+
+
+def column_changes(before: Sequence[Column], after: Sequence[Column]) -> Iterator[ColumnChange]:
+    then, now = {c.name: c for c in before}, {c.name: c for c in after}
+    yield from (ColumnChange("column_dropped", name) for name in then if name not in now)
+    for name, column in now.items():
+        if (old := then.get(name)) is None:
+            yield ColumnChange("column_added", name, column.type)
+            continue
+        if old.type != column.type:
+            yield ColumnChange("column_retyped", name, f"from {old.type} to {column.type}")
+        if column.distinct == 1 < old.distinct:
+            yield ColumnChange("became_constant", name, f"it had {old.distinct:,} values")
+        if old.distinct == 1 < column.distinct:
+            yield ColumnChange("stopped_being_constant", name, f"it has {column.distinct:,} values")

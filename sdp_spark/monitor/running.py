@@ -1,0 +1,131 @@
+"""A whole run: each source in turn, against its history."""
+
+import fnmatch
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from sdp_spark.engines.spark.failures import spark_failures
+from sdp_spark.engines.spark.session import get_session
+from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.errors import InputError, SdpError
+from sdp_spark.model.runs import Run, Summary
+from sdp_spark.monitor.config import Config, Watch
+from sdp_spark.monitor.drift import Past
+from sdp_spark.monitor.history import History, open_history
+from sdp_spark.monitor.visit import failed, visit
+from sdp_spark.reports.progress import listener_for
+from sdp_spark.search.clock import Clock
+
+
+@dataclass(frozen=True)
+class Request:
+    """What one call adds to the configuration."""
+
+    run_id: str | None = None
+    only: Sequence[str] = ()
+    accept: Sequence[Dependency] = ()
+    new_baseline: bool = False
+    shows_progress: bool = False
+
+
+def run_monitor(config: Config, request: Request, announce: Callable[[str], None]) -> Summary:
+    run_id = request.run_id or f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{uuid.uuid4().hex[:6]}"
+    history = open_history(config)
+    watches = list(_expanded(config, run_id))
+    if request.only:
+        watches = [
+            each for each in watches if isinstance(each, Watch) and each.name in request.only
+        ]
+        if unknown := set(request.only) - {
+            each.name for each in watches if isinstance(each, Watch)
+        }:
+            raise InputError(f"No source is called {min(unknown)!r}. Check --only.")
+    history.prepare()
+    runs = []
+    for watch in watches:
+        if isinstance(watch, Watch):
+            announce(watch.name)
+            runs.append(
+                _run_one(
+                    replace(watch, accept=[*watch.accept, *request.accept]),
+                    history,
+                    run_id,
+                    request,
+                )
+            )
+        else:
+            runs.append(watch)
+    return Summary(run_id, tuple(runs))
+
+
+def _run_one(watch: Watch, history: History, run_id: str, request: Request) -> Run:
+    run = _blank(watch, run_id)
+    try:
+        earlier = history.runs(watch.name)
+    except SdpError as error:  # nothing is written to a history that cannot be read
+        return failed(run, error)
+    # A retry takes the place of its first attempt, so later runs are not its past.
+    run = replace(
+        run, started_at=next((r.started_at for r in earlier if r.run_id == run_id), run.started_at)
+    )
+    past = Past.of([r for r in earlier if r.run_id != run_id and r.started_at <= run.started_at])
+    run = replace(run, baseline_run_id=past.baseline.run_id if past.baseline else None)
+    with listener_for(request.shows_progress) as listener:
+        run = visit(
+            watch, past, run, Clock(watch.options.time_limit, listener), request.new_baseline
+        )
+    try:
+        history.add(run)
+    except SdpError as error:
+        return failed(run, error)
+    return run
+
+
+def _blank(watch: Watch, run_id: str) -> Run:
+    return Run(
+        run_id, watch.name, datetime.now(UTC), "failed", 4, False, watch.options_as_json(), 0.0
+    )
+
+
+def _expanded(config: Config, run_id: str) -> Iterator[Watch | Run]:
+    """A table's own section wins over a pattern. A pattern that finds nothing is a failed run."""
+    own = [watch for watch in config.watches if not watch.is_pattern]
+    taken = {(w.reading.table or "").lower() for w in own if not w.location} | {
+        w.name.lower() for w in own
+    }
+    taken.add((config.history_table or "").lower())
+    for watch in config.watches:
+        if not watch.is_pattern:
+            yield watch
+            continue
+        try:
+            names = _matching(watch.name)
+        except SdpError as error:
+            yield failed(_blank(watch, run_id), error)
+            continue
+        for name in names:
+            if name.lower() not in taken:
+                taken.add(name.lower())
+                yield replace(watch, name=name, reading=replace(watch.reading, table=name))
+
+
+def _matching(pattern: str) -> list[str]:
+    schema, dot, wanted = pattern.rpartition(".")
+    with spark_failures():
+        tables = (
+            get_session(with_catalog=True)
+            .sql(f"SHOW TABLES{f' IN {schema}' * bool(dot)}")
+            .collect()
+        )
+    names = sorted(
+        row["tableName"]
+        for row in tables
+        if fnmatch.fnmatchcase(row["tableName"].lower(), wanted.lower())
+        and not row["isTemporary"]
+        and not row["tableName"].startswith("sdp_spark_")  # another run's scratch data
+    )
+    if not names:
+        raise InputError(f"No table matches {pattern}. Check the pattern.")
+    return [schema + dot + (n if n.isidentifier() else f"`{n.replace('`', '``')}`") for n in names]

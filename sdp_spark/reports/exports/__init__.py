@@ -1,0 +1,1 @@
+"""A profile for other tools: CSV, SQL and dbt."""

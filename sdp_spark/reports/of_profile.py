@@ -1,0 +1,279 @@
+"""What the report of a profile says: briefly for a terminal, and in full for a page."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from sdp_spark.insights.evidence import WEAKNESSES, Evidence, weigh
+from sdp_spark.insights.findings import (
+    Finding,
+    Synonyms,
+    group,
+    hierarchies,
+    single_column_keys,
+    spelt,
+    strong_findings,
+)
+from sdp_spark.insights.splits import obstacle, propose_splits
+from sdp_spark.model.names import quoted
+from sdp_spark.model.profile import Profile
+from sdp_spark.reports import phrases
+from sdp_spark.reports.document import (
+    Arrow,
+    Block,
+    Cell,
+    Code,
+    Document,
+    Figure,
+    Folded,
+    Graph,
+    Heading,
+    Item,
+    Items,
+    Label,
+    Names,
+    Paragraph,
+    Table,
+    Tiles,
+)
+from sdp_spark.reports.exports.splits import split_statements
+from sdp_spark.reports.phrases import counted, listed
+
+_FEW_FINDINGS = 12
+_FEW_ROWS = 40
+_FEW_WARNINGS = 3
+_MOST_GRAPHED = 200
+_MOST_ON_A_PAGE = 5000
+
+
+def brief(profile: Profile) -> Document:
+    evidence, findings = weigh(profile), strong_findings(profile)
+    blocks: list[Block] = []
+    if profile.fds:
+        blocks += [_ranking(profile, evidence, is_brief=True), Heading("Findings")]
+        blocks += _findings(findings, evidence)
+    blocks += _notable_columns(profile)
+    blocks += [Paragraph(warning) for warning in profile.warnings]
+    stats = profile.stats
+    work = counted(stats.validations, "validation")
+    if stats.engine == "spark":
+        work += f" in {counted(stats.batches, 'batch', 'batches')}"
+    blocks.append(Paragraph(f"{stats.seconds:.2f} s on the {stats.engine} engine, {work}"))
+    return Document("", _lead(profile), blocks)
+
+
+def full(profile: Profile, table: str | None) -> Document:
+    evidence, findings = weigh(profile), strong_findings(profile)
+    strong = sum(not each.weaknesses for each in evidence)
+    figures = {"FDs": len(profile.fds), "with strong evidence": strong, "findings": len(findings)}
+    saved = sum(split.cells_saved for split in propose_splits(profile))
+    tiles = [
+        (name, f"{number:,}")
+        for name, number in {**figures, "cells that splits would save": saved}.items()
+    ]
+    warnings: list[Block] = [Paragraph(text, "warn") for text in profile.warnings]
+    blocks: list[Block] = [Tiles(tiles), *_first_few(warnings, _FEW_WARNINGS, "warning")]
+    blocks += [
+        Heading("Findings"),
+        *_findings(findings, evidence, _FEW_FINDINGS),
+        *_notable_columns(profile),
+    ]
+    if profile.fds:
+        blocks += [Heading("Graph"), *_graphs(profile, findings, evidence), Heading("Ranking")]
+        blocks.append(
+            Paragraph(
+                "Redundancy is the rows, less the groups: the distinct left-hand values.", "muted"
+            )
+        )
+        blocks.append(_ranking(profile, evidence, is_brief=False))
+        if len(profile.fds) > _MOST_ON_A_PAGE:
+            blocks.append(
+                Paragraph(
+                    f"These are the first {_MOST_ON_A_PAGE:,}. CSV and JSON have all.", "warn"
+                )
+            )
+    blocks += [Heading("Proposed splits"), *_splits(profile, table)]
+    blocks += [Heading("Columns"), _columns(profile), Heading("How the run went"), _run(profile)]
+    return Document(f"Dependencies in {phrases.name_of(profile.source)}", _lead(profile), blocks)
+
+
+def _lead(profile: Profile) -> list[str]:
+    size = f"{counted(profile.rows, 'row')}, {counted(len(profile.columns), 'column')}"
+    size = size if profile.columns else "Rows not counted"
+    return [
+        size if profile.complete else f"{size} (INCOMPLETE result)",
+        *phrases.detected(profile.source),
+    ]
+
+
+def _first_few(blocks: list[Block], few: int, noun: str) -> list[Block]:
+    if len(blocks) <= few + 1:
+        return blocks
+    return [*blocks[:few], Folded(counted(len(blocks) - few, f"more {noun}"), blocks[few:])]
+
+
+def _ranking(profile: Profile, evidence: Sequence[Evidence], is_brief: bool) -> Table:
+    rows = []
+    for fd, weight in zip(
+        profile.fds[: None if is_brief else _MOST_ON_A_PAGE], evidence, strict=False
+    ):
+        row: list[Cell] = [
+            Figure(str(fd.rank), fd.rank),
+            phrases.dependency(fd.lhs, fd.rhs),
+            fd.redundancy,
+        ]
+        row += [
+            phrases.share(fd.redundancy, profile.rows, True),
+            fd.groups,
+            phrases.size(weight.repeated_bytes),
+        ]
+        label = (
+            Label(", ".join(weight.weaknesses), "warn")
+            if weight.weaknesses
+            else Label("strong", "good")
+        )
+        rows.append(row if is_brief else [*row, label])
+    headings = ["#", "Dependency", "Redundancy", "Of rows", "Groups", "Bytes", "Evidence"]
+    return Table(headings[: len(rows[0])], rows, minor=["Redundancy", "Groups", "Bytes"])
+
+
+def _findings(
+    findings: Sequence[Finding], evidence: Sequence[Evidence], few: int | None = None
+) -> Iterator[Block]:
+    if not findings:
+        yield Paragraph(
+            "Nothing strong was found." + " Each of these FDs may be an accident." * bool(evidence)
+        )
+    items = [_finding(finding) for finding in findings]
+    chains = hierarchies(findings)
+    if items:
+        yield Items(items[:few])
+    if few and items[few:]:
+        yield Folded(counted(len(items) - few, "more finding"), [Items(items[few:])])
+    levels = [
+        Item(Names([spelt(path[0]), *(f"-> {spelt(level)}" for level in path[1:])]))
+        for path in chains
+    ]
+    if levels:
+        yield from (Paragraph("Hierarchies:"), Items(levels[:few]))
+    if few and levels[few:]:
+        yield Folded(
+            counted(len(levels) - few, "more hierarchy", "more hierarchies"), [Items(levels[few:])]
+        )
+    weak = defaultdict(list)
+    for each in evidence:
+        for weakness in each.weaknesses:
+            weak[weakness].append(each.rank)
+    for weakness, ranks in weak.items():
+        yield Paragraph(
+            f"Weak, {weakness} ({WEAKNESSES[weakness]}): {phrases.ranks(ranks)}.", "muted"
+        )
+
+
+def _finding(finding: Finding) -> Item:
+    words = _words(finding.lhs)
+    if finding.rhs:
+        first, *rest = _words(finding.rhs)
+        words += [f"-> {first}", *rest]
+    return Item(
+        Names(words), [f"{counted(finding.groups, 'group')}; {phrases.ranks(finding.ranks)}"]
+    )
+
+
+def _words(side: Sequence[Synonyms]) -> list[str]:
+    words = []
+    for at, (first, *others) in enumerate(side, start=1):
+        words += [quoted(first), *(f"= {quoted(name)}" for name in others)]
+        words[-1] += "," * (at < len(side))
+    return words
+
+
+def _notable_columns(profile: Profile) -> Iterator[Block]:
+    for kind, names in (
+        ("Constant columns:", profile.constants),
+        ("Single-column keys:", single_column_keys(profile)),
+    ):
+        if names:
+            yield Paragraph(Names([kind, *listed(map(quoted, names))]))
+
+
+def _graphs(
+    profile: Profile, strong: Sequence[Finding], evidence: Sequence[Evidence]
+) -> Iterator[Block]:
+    def graph(findings: Sequence[Finding], is_weak: bool) -> Graph:
+        sides = ((map(spelt, f.lhs), map(spelt, f.rhs)) for f in findings[:_MOST_GRAPHED])
+        return Graph([Arrow(list(lhs), list(rhs), is_weak) for lhs, rhs in sides])
+
+    yield Paragraph(
+        "Each box determines those to its right. = joins columns that determine each other.",
+        "muted",
+    )
+    weak = group(
+        [fd for fd, each in zip(profile.fds, evidence, strict=True) if each.weaknesses], profile
+    )
+    if strong:
+        yield graph(strong, False)
+    if weak:
+        yield (
+            Folded("The FDs with weak evidence", [graph(weak, True)])
+            if strong
+            else graph(weak, True)
+        )
+    if max(len(strong), len(weak)) > _MOST_GRAPHED:
+        yield Paragraph(f"Only the first {_MOST_GRAPHED} left-hand sides are drawn.", "muted")
+
+
+def _splits(profile: Profile, table: str | None) -> Iterator[Block]:
+    if not (splits := propose_splits(profile)):
+        yield Paragraph(f"None: {obstacle(profile) or 'no strong finding would save any cells.'}")
+        return
+    rows: list[list[Cell]] = [
+        [
+            Names(listed(map(quoted, s.key))),
+            Names(listed(map(quoted, s.moved))),
+            s.rows,
+            s.cells_saved,
+        ]
+        for s in splits
+    ]
+    yield Table(["Key", "Columns that move", "Rows", "Cells saved"], rows, minor=["Rows"])
+    yield Paragraph(
+        "Joined back, these lookup tables give exactly today's rows. They make no normal form: the "
+        "ranking is not all FDs.",
+        "muted",
+    )
+    yield Folded("Spark SQL", [Code(split_statements(profile, table))])
+
+
+def _columns(profile: Profile) -> Block:
+    rows: list[list[Cell]] = [
+        [
+            Names([quoted(column.name)]),
+            column.type,
+            Figure(f"{column.distinct:,}", column.distinct, column.distinct / max(profile.rows, 1)),
+            phrases.share(column.nulls, profile.rows),
+            phrases.share(column.most_frequent, profile.rows),
+        ]
+        for column in profile.columns
+    ]
+    table = Table(
+        ["Column", "Type", "Values", "NULL", "Commonest value"], rows, ["Type", "Commonest value"]
+    )
+    return table if len(rows) <= _FEW_ROWS else Folded(f"All {len(rows):,} columns", [table])
+
+
+def _run(profile: Profile) -> Tiles:
+    stats = profile.stats
+    counts = {
+        "search nodes": stats.nodes,
+        "validations": stats.validations,
+        "FDs confirmed": stats.fds_found,
+    }
+    if stats.engine == "spark":
+        counts |= {"batches": stats.batches, "rows on the driver": stats.sample_rows}
+    return Tiles(
+        [
+            ("result", "complete" if profile.complete else "incomplete"),
+            (f"on the {stats.engine} engine", f"{stats.seconds:,.2f} s"),
+            *((name, f"{number:,}") for name, number in counts.items()),
+        ]
+    )

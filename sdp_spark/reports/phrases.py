@@ -1,0 +1,91 @@
+"""Small things that every report says the same way."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sdp_spark.model.checks import Example
+from sdp_spark.model.names import quoted
+from sdp_spark.model.profile import Origin
+from sdp_spark.reports.document import Figure, Names
+
+_LONGEST_VALUE = 60
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def share(part: int, whole: int, has_bar: bool = False) -> Figure:
+    """Rounded down, so that only all reads 100%, and nothing positive reads 0%."""
+    tenths = 1000 * part // max(whole, 1)
+    text = "<0.1%" if part and not tenths else f"{tenths / 10:.1f}%"
+    return Figure(text, part, part / max(whole, 1) if has_bar else None)
+
+
+def size(count: int) -> Figure:
+    number, unit = float(count), 0
+    while number >= 999.5 and unit < 5:
+        number, unit = number / 1000, unit + 1
+    digits = 1 if unit and number < 9.95 else 0
+    return Figure(f"{number:.{digits}f} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[unit]}", count)
+
+
+def listed(words: Iterable[str]) -> list[str]:
+    """With commas between them."""
+    *most, last = list(words) or [""]
+    return [*(f"{word}," for word in most), last]
+
+
+def dependency(lhs: Sequence[str], rhs: str) -> Names:
+    return Names([*(listed(map(quoted, lhs)) if lhs else ["()"]), f"-> {quoted(rhs)}"])
+
+
+def ranks(numbers: Iterable[int]) -> str:
+    """As in "ranks 1, 4-7"."""
+    runs: list[list[int]] = []
+    for number in sorted(numbers):
+        if not runs or runs[-1][-1] != number - 1:
+            runs.append([])
+        runs[-1].append(number)
+    spans = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    return f"rank{'s' * (not spans.isdigit())} {spans}"
+
+
+def value(cell: Any) -> str:
+    """Text is in quotes, so that NULL, 'NULL' and '' can be told apart."""
+    if cell is None:
+        return "NULL"
+    text = repr(cell) if isinstance(cell, str) else json.dumps(cell, ensure_ascii=False)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 11]}…{text[-10:]}"
+
+
+def example(group: Example) -> str:
+    where = ", ".join(f"{quoted(name)} = {value(cell)}" for name, cell in group.lhs.items())
+    values = [f"{value(each.value)} in {counted(each.rows, 'row')}" for each in group.values]
+    if more := group.distinct - len(values):
+        values.append(counted(more, "more value"))
+    return f"{where or 'the whole table'}: {', '.join(values)}"
+
+
+def name_of(source: Origin) -> str:
+    name = source.details.get("table") or (source.kind != "query" and source.location)
+    return "a table" if not name or name == "-" else str(name).rstrip("/").rpartition("/")[2]
+
+
+def detected(source: Origin) -> list[str]:
+    """One line, or none if there was nothing to detect."""
+    found = source.details
+    facts = [
+        found.get("files", 1) != 1 and f"{found['files']} files",
+        source.version and f"version {source.version}",
+        "sheet" in found and f"sheet {found['sheet']!r}",
+        found.get("encoding"),
+        "delimiter" in found and f"delimiter {found['delimiter']!r}",
+        found.get("decimal_commas") and "decimal commas",
+        found.get("trailing_separator") and "a trailing separator",
+        found.get("header_line") == 0 and "no header",
+        found.get("header_line", 0) not in (0, 1) and f"header on line {found['header_line']}",
+        "where" in found and f"where {found['where']}",
+    ]
+    return [f"Read as {source.kind}: {', '.join(map(str, filter(None, facts)))}"] * any(facts)

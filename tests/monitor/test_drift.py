@@ -1,0 +1,129 @@
+"""Night after night."""
+
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+
+FINE = (0, "ok", {})
+BROKEN = (1, "broken", {"zip -> city": "broken"})
+
+
+@pytest.fixture
+def shop(shop):
+    """After its first night. Only FDs that determine the city are ranked."""
+    shop.configure(above='[defaults]\nrhs = ["city"]')
+    assert shop.night() == FINE
+    return shop
+
+
+def test_a_broken_fd_stays_broken_until_it_holds_again(shop):
+    assert shop.night() == FINE
+    shop.corrupt()
+    code, out, _ = shop.command("monitor")
+    assert code == 1
+    assert "Held for 2 runs and broke today, in 1 group; 1 row to fix." in out
+    assert "zip = '1': 'city0' in 3 rows, 'secret' in 1 row" in out
+    assert shop.night() == BROKEN
+    assert "Broken for 3 runs now" in shop.command("monitor", "--format", "markdown")[1]
+    shop.write(shop.rows)
+    assert shop.night() == (0, "ok", {"zip -> city": "repaired"})
+    assert shop.night() == FINE
+
+
+def test_an_accepted_fd_is_no_longer_watched(shop):
+    shop.corrupt()
+    assert shop.night() == BROKEN
+    assert shop.night("--accept", "zip -> city") == (0, "ok", {"zip -> city": "accepted"})
+    assert shop.night() == FINE
+
+
+def test_a_little_dirt_is_tolerated_and_still_watched(shop):
+    shop.configure('rhs = ["city"]\nmax_error = "10%"')
+    shop.corrupt()
+    assert shop.night() == (0, "ok", {"zip -> city": "tolerated"})
+    shop.write([*shop.rows, (1, "x", "NO", 98), (2, "x", "NO", 99)])
+    assert shop.night() == BROKEN
+
+
+def test_an_fd_that_must_hold_is_checked_though_it_never_ranks(shop):
+    shop.configure('rhs = ["city"]\nmust_hold = ["id -> zip", "city -> zip"]')
+    assert shop.night("--accept", "city -> zip") == (1, "broken", {"city -> zip": "broken"})
+    shop.configure('rhs = ["city"]')
+    assert shop.night() == FINE
+
+
+def test_leaving_the_top_k_is_told_from_ceasing_to_be_minimal(shop):
+    shop.configure('k = 1\nrhs = ["c"]')
+    cells = [(a, b, at) for a in range(3) for b in range(3) for at in range(4)]
+    shop.write([(a, b, (a + b) % 3, at) for a, b, at in cells], "a,b,c,d")
+    assert shop.night("--new-baseline")[0] == 0
+    shop.write([(a, b, (a + b) % 3, (a + b) % 3) for a, b, _ in cells], "a,b,c,d")
+    assert shop.night() == (0, "ok", {"a, b -> c": "left_top_k", "d -> c": "new"})
+    shop.write([(a, b, 0, at) for a, b, at in cells], "a,b,c,d")
+    assert shop.night() == (0, "ok", {"d -> c": "no_longer_minimal", "c": "became_constant"})
+
+
+def test_changes_to_columns_fail_only_on_request(shop):
+    shop.configure('exclude = ["id"]')
+    shop.night("--new-baseline")
+    shop.write([(row[0], row[3] % 5, 1) for row in shop.rows], "zip,country,extra")
+    assert shop.night() == (
+        0,
+        "ok",
+        {
+            "zip -> city": "column_dropped",
+            "city": "column_dropped",
+            "country": "stopped_being_constant",
+            "extra": "column_added",
+        },
+    )
+    shop.configure('exclude = ["id"]\nfail_on = ["column_retyped"]')
+    typed = pyarrow.csv.read_csv(shop.folder / "orders.csv")
+    pq.write_table(typed, shop.folder / "orders.csv")
+    assert shop.night() == (1, "broken", dict.fromkeys(typed.column_names, "column_retyped"))
+
+
+@pytest.mark.parametrize(
+    ("trouble", "code", "status"),
+    [
+        ("empty", 2, "empty"),
+        ("k = 3", 2, "options_changed"),
+        ("time_limit = 1e-9", 3, "incomplete"),
+        ("gone", 2, "failed"),
+    ],
+)
+def test_a_doubtful_run_is_not_fine_and_does_not_become_the_baseline(shop, trouble, code, status):
+    first = shop.runs[0]["run_id"]
+    if trouble == "empty":
+        shop.write([])
+    elif trouble == "gone":
+        (shop.folder / "orders.csv").unlink()
+    else:
+        shop.configure(f'rhs = ["city"]\n{trouble}')
+    assert shop.night() == shop.night() == (code, status, {})
+    shop.configure('rhs = ["city"]')
+    shop.corrupt()
+    assert shop.night() == BROKEN
+    assert shop.runs[0]["baseline_run_id"] == first
+
+
+def test_a_break_shows_even_in_a_doubtful_run_and_an_empty_table_repairs_nothing(shop):
+    shop.corrupt()
+    shop.configure('rhs = ["city"]\ntime_limit = 1e-9')
+    assert shop.night() == BROKEN
+    shop.configure('rhs = ["city"]')
+    shop.write([])
+    assert shop.night() == (2, "empty", {})
+    shop.corrupt()
+    assert shop.night() == BROKEN
+    assert shop.runs[0]["fds"][0]["broken_runs"] == 2
+
+
+def test_one_failing_source_does_not_stop_the_others(shop):
+    shop.configure('rhs = ["city"]', above='[[sources]]\npath = "nothing.csv"')
+    shop.corrupt()
+    code, out, _ = shop.command("monitor")
+    assert code == 2
+    assert "no such file" in " ".join(out.split())
+    assert "broke today" in out
+    assert shop.night("--only", "orders") == BROKEN

@@ -1,0 +1,63 @@
+"""Three nights on a real catalog table and a real PostgreSQL table."""
+
+import json
+
+ROWS = "VALUES (1, 'a'), (1, 'a'), (2, 'a'), (3, 'b')"
+
+
+def test_clean_then_corrupted_then_repaired(spark, postgres, shop, run_notebook):
+    spark.sql("CREATE DATABASE sales")
+    spark.sql(f"CREATE TABLE sales.orders AS SELECT * FROM {ROWS} t(zip, city)")
+    postgres.run(f"CREATE TABLE customers AS SELECT * FROM ({ROWS}) t(zip, city)")
+    shop.config.write_text(f"""
+        history.table = "sales.history"
+        sources = [
+            {{ table = "sales.*" }},
+            {{ url = "{postgres.url}", table = "customers", options.user = "reader" }},
+        ]
+    """)
+
+    def night(run_id):
+        code = shop.night("--run-id", run_id)[0]
+        return code, {run["source"]: [fd["state"] for fd in run["fds"]] for run in shop.runs}
+
+    try:
+        assert night("1") == (0, {"sales.orders": ["held"], "customers": ["held"]})
+        spark.sql("INSERT INTO sales.orders VALUES (1, 'typo')")
+        postgres.run("INSERT INTO customers VALUES (1, NULL)")
+        assert night("2") == (1, {"sales.orders": ["broken"], "customers": ["broken"]})
+        values = [run["fds"][0]["examples"][0]["values"] for run in shop.runs]
+        assert values == [
+            [{"value": "a", "rows": 2}, {"value": v, "rows": 1}] for v in ("typo", None)
+        ]
+        spark.sql(f"INSERT OVERWRITE sales.orders {ROWS}")
+        postgres.run("DELETE FROM customers WHERE city IS NULL")
+        assert night("3") == (0, {"sales.orders": ["repaired"], "customers": ["repaired"]})
+        assert shop.night("--run-id", "3", "--only", "customers")[0] == 0
+        assert spark.table("sales.history").count() == 6
+        shown, _ = run_notebook("read_history.py", history="sales.history")
+        assert [(row["fd"], row["last_state"]) for row in shown[1]] == [
+            ("zip -> city", "repaired")
+        ] * 2
+    finally:
+        spark.sql("DROP DATABASE sales CASCADE")
+        for view in ("runs", "fds"):
+            spark.catalog.dropTempView(view)
+
+
+def test_the_history_can_be_behind_a_uri(shop, remote):
+    shop.configure('rhs = ["city"]', above=f'[history]\npath = "{remote(shop.history)}"')
+    assert shop.night()[0] == 0
+    shop.corrupt()
+    assert (
+        shop.night("--run-id", "again")
+        == shop.night("--run-id", "again")
+        == (1, "broken", {"zip -> city": "broken"})
+    )
+    assert len(json.loads(shop.command("history", "--format", "json")[1])["runs"]) == 2
+
+
+def test_a_pattern_that_finds_nothing_is_a_failure(spark, shop):
+    shop.configure(above='[[sources]]\ntable = "default.no_such_*"')
+    assert shop.night() == (2, "failed", {})
+    assert shop.runs[1]["status"] == "ok"

@@ -1,0 +1,163 @@
+"""The exported SQL and dbt tests, run for real."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from chispa import assert_df_equality
+
+import sdp_spark
+from sdp_spark.cli.main import main
+from sdp_spark.reports.exports.sql import DIALECTS
+
+DBT = Path(__file__).parents[2] / ".venv-dbt" / "bin" / "dbt"
+
+
+def statements(script):
+    return script.split(";\n")[:-1]
+
+
+def changed(table, value):
+    """One cell of the second column, in the group whose key is NULL."""
+    cells = table[1].to_pylist()
+    cells[7] = value
+    return table.set_column(1, table.column_names[1], pa.array(cells))
+
+
+def as_dataframe(spark, table):
+    schema = ", ".join(f"c{at} string" for at in range(table.num_columns))
+    rows = [tuple(row.values()) for row in table.to_pylist()]
+    return spark.createDataFrame(rows, schema).toDF(*table.column_names)
+
+
+@pytest.fixture(params=["duckdb", "postgres", pytest.param("spark", marks=pytest.mark.spark)])
+def database(request):
+    """The dialect, and a function that counts each query's rows on a table called `My Table`."""
+    name, dialect = request.param, DIALECTS[request.param]
+
+    def count(table, queries):
+        if name == "duckdb":
+            connection = duckdb.connect()
+            connection.register("My Table", table)
+            return [len(connection.sql(query).fetchall()) for query in queries]
+        if name == "spark":
+            spark = request.getfixturevalue("spark")
+            as_dataframe(spark, table).createOrReplaceTempView("`My Table`")
+            counts = [spark.sql(query).count() for query in queries]
+            spark.catalog.dropTempView("My Table")
+            return counts
+        cells = [
+            ["NULL" if v is None else dialect.string(v) for v in row.values()]
+            for row in table.to_pylist()
+        ]
+        values = ", ".join(f"({', '.join(row)})" for row in cells)
+        names = ", ".join(map(dialect.name, table.column_names))
+        script = f'CREATE TEMP TABLE "My Table" ({names}) AS VALUES {values};'
+        script += "".join(f"SELECT count(*) FROM ({query}) q;" for query in queries)
+        return list(map(int, request.getfixturevalue("postgres").run(script)))
+
+    return name, count
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"nulls": "distinct", "trim": True, "ignore_case": True, "null": ["it's \\"]}],
+    ids=["plain", "with rules"],
+)
+def test_queries_return_exactly_the_violating_groups(hostile, database, options):
+    dialect, count = database
+    profile = sdp_spark.discover(hostile, 4, rank_constants=True, **options)
+    queries = statements(profile.render("sql", dialect=dialect, table="My Table"))
+    assert count(hostile, queries) == [0] * 4
+    for value in ("other", None):
+        table = changed(hostile, value)
+        table = table.set_column(
+            2, table.column_names[2], pa.array([value, *table[2].to_pylist()[1:]])
+        )
+        expected = [
+            check.violating_groups
+            for check in sdp_spark.check(table, profile.fds, **options).checks
+        ]
+        assert count(table, queries) == expected
+        assert any(expected)
+
+
+def test_a_split_joins_back_to_the_original_rows(spark, hostile):
+    table = hostile.append_column("not profiled", pa.array(list("ab") * 16))
+    table = table.append_column(
+        "synonym", pa.array([text and text.upper() * 2 for text in table[0].to_pylist()])
+    )
+    original = as_dataframe(spark, table)
+    spark.sql("CREATE DATABASE splits")
+    try:
+        original.write.saveAsTable("splits.t")
+        profile = sdp_spark.discover(table, exclude="not profiled")
+        assert [(len(s.moved), s.rows, s.cells_saved) for s in profile.splits] == [
+            (1, 4, 24),
+            (2, 8, 40),
+        ]
+        for statement in statements(profile.render("splits", table="splits.t")):
+            spark.sql(statement)
+        assert len(spark.table("splits.t_core").columns) == table.num_columns - 3
+        plain = [f"c{at}" for at in range(table.num_columns)]  # chispa cannot quote these names
+        joined = spark.table("splits.t_joined")
+        assert joined.columns == original.columns
+        assert_df_equality(joined.toDF(*plain), original.toDF(*plain), ignore_row_order=True)
+    finally:
+        spark.sql("DROP DATABASE splits CASCADE")
+
+
+def test_no_split_is_proposed_that_would_lose_values(hostile):
+    assert "with --trim" in sdp_spark.discover(hostile, trim=True).render("splits")
+    keys = [split.key for split in sdp_spark.discover(hostile, nulls="distinct").splits]
+    assert keys == [(hostile.column_names[1],)]
+
+
+@pytest.mark.heavy
+def test_dbt_passes_on_clean_data_and_fails_on_one_changed_cell(hostile, tmp_path):
+    if not DBT.exists():
+        pytest.skip("needs dbt, which `make test` installs")
+    (tmp_path / "dbt_project.yml").write_text("name: shop\nprofile: shop\n")
+    (tmp_path / "profiles.yml").write_text(
+        "shop:\n  target: dev\n  outputs:\n    dev: {type: duckdb, path: shop.duckdb}\n"
+    )
+    (tmp_path / "models").mkdir()
+    models = {"clean": hostile, "other": changed(hostile, "x"), "nulled": changed(hostile, None)}
+    (tmp_path / "p.json").write_text(sdp_spark.discover(hostile, rank_constants=True).to_json())
+    for model, table in models.items():
+        pq.write_table(table, tmp_path / f"{model}.parquet")
+        (tmp_path / "models" / f"{model}.sql").write_text(f"select * from '{model}.parquet'")
+        assert (
+            main(
+                [
+                    "report",
+                    str(tmp_path / "p.json"),
+                    "--format",
+                    "dbt",
+                    "--table",
+                    model,
+                    "-o",
+                    str(tmp_path),
+                ]
+            )
+            == 0
+        )
+    done = subprocess.run(
+        [DBT, "--no-use-colors", "build"],
+        cwd=tmp_path,
+        env={**os.environ, "DBT_SEND_ANONYMOUS_USAGE_STATS": "false", "DO_NOT_TRACK": "1"},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    failures = [
+        line.partition(" FAIL 1 ")[2].split("_")[0]
+        for line in done.stdout.splitlines()
+        if " FAIL 1 " in line
+    ]
+    assert sorted(failures) == ["nulled", "other"], done.stdout
+    assert "PASS=13 WARN=0 ERROR=2" in done.stdout
