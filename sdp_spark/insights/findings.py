@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdp_spark.insights.evidence import weigh
 from sdp_spark.model.names import quoted
@@ -20,10 +20,12 @@ class Finding:
     groups: int
     ranks: tuple[int, ...]
     """The FDs that it stands for."""
+    is_mutual: bool = False
+    """Whether the right-hand columns together determine the left-hand one too."""
 
     def __str__(self) -> str:
         lhs, rhs = (", ".join(map(spelt, side)) for side in (self.lhs, self.rhs))
-        return f"{lhs} -> {rhs}" if rhs else lhs
+        return f"{lhs} {'<->' if self.is_mutual else '->'} {rhs}" if rhs else lhs
 
 
 def spelt(synonyms: Synonyms) -> str:
@@ -53,15 +55,21 @@ def group(fds: Sequence[FD], profile: Profile) -> list[Finding]:
             by_lhs[in_order({synonyms[name] for name in fd.lhs})].append(fd)
     targets = {lhs: {synonyms[fd.rhs] for fd in some} - set(lhs) for lhs, some in by_lhs.items()}
     steps = {lhs[0]: rhs for lhs, rhs in targets.items() if len(lhs) == 1}
-    return [
-        Finding(
+    findings = {
+        lhs: Finding(
             lhs,
             in_order(targets[lhs] - _beyond(targets[lhs], steps)),
             some[0].groups,
             tuple(fd.rank for fd in some),
         )
         for lhs, some in by_lhs.items()
-    ]
+    }
+    for lhs, finding in list(findings.items()):
+        back = findings.get(finding.rhs)
+        if len(lhs) == 1 and back and back.rhs == lhs:  # as with a time, and its hour and minute
+            findings[lhs] = replace(finding, ranks=finding.ranks + back.ranks, is_mutual=True)
+            del findings[back.lhs]
+    return list(findings.values())
 
 
 def _synonyms(fds: Sequence[FD], profile: Profile) -> dict[str, Synonyms]:

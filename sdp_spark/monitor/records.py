@@ -7,7 +7,7 @@ One row is one write, so no reader ever sees half of a run. A change to `SCHEMA`
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import UTC
+from datetime import UTC, datetime
 from typing import Any
 
 import pyarrow as pa
@@ -77,4 +77,6 @@ def to_table(run: Run, keep_values: bool) -> pa.Table:
 def from_row(row: Mapping[str, Any], name: str) -> Run:
     require_known_format(row["format_version"], FORMAT_VERSION, name)
     fds = [{**fd, "examples": json.loads(fd["examples"] or "[]")} for fd in row["fds"]]
-    return rebuild(Run, {**row, "fds": fds, "started_at": row["started_at"].astimezone(UTC)})
+    started = datetime.fromisoformat(row["started_at"].isoformat())  # it may be one of pandas's
+    started = started.astimezone(UTC) if started.tzinfo else started.replace(tzinfo=UTC)  # INT96
+    return rebuild(Run, {**row, "fds": fds, "started_at": started})

@@ -82,6 +82,7 @@ class Arrow:
     lhs: Sequence[str]
     rhs: Sequence[str]
     is_weak: bool
+    is_mutual: bool
 
 
 @dataclass(frozen=True)

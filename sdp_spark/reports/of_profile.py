@@ -39,6 +39,7 @@ from sdp_spark.reports.exports.splits import split_statements
 from sdp_spark.reports.phrases import counted, listed
 
 _FEW_FINDINGS = 12
+_FEW_ARROWS = 15
 _FEW_ROWS = 40
 _FEW_WARNINGS = 3
 _MOST_GRAPHED = 200
@@ -167,13 +168,15 @@ def _findings(
         yield Paragraph(
             f"Weak, {weakness} ({WEAKNESSES[weakness]}): {phrases.ranks(ranks)}.", "muted"
         )
+    if "mostly NULLs" in weak:
+        yield Paragraph("--nulls distinct leaves out the FDs that rest on NULLs.", "muted")
 
 
 def _finding(finding: Finding) -> Item:
     words = _words(finding.lhs)
     if finding.rhs:
         first, *rest = _words(finding.rhs)
-        words += [f"-> {first}", *rest]
+        words += [f"{'<->' if finding.is_mutual else '->'} {first}", *rest]
     return Item(
         Names(words), [f"{counted(finding.groups, 'group')}; {phrases.ranks(finding.ranks)}"]
     )
@@ -199,25 +202,33 @@ def _notable_columns(profile: Profile) -> Iterator[Block]:
 def _graphs(
     profile: Profile, strong: Sequence[Finding], evidence: Sequence[Evidence]
 ) -> Iterator[Block]:
-    def graph(findings: Sequence[Finding], is_weak: bool) -> Graph:
-        sides = ((map(spelt, f.lhs), map(spelt, f.rhs)) for f in findings[:_MOST_GRAPHED])
-        return Graph([Arrow(list(lhs), list(rhs), is_weak) for lhs, rhs in sides])
+    def label(names: Synonyms) -> str:
+        return spelt(names) if len(names) <= 2 else f"{quoted(names[0])} = {len(names) - 1} more"
+
+    def graphs(findings: Sequence[Finding], is_weak: bool) -> list[Block]:
+        """A long run of synonyms is spelt out once, below."""
+        findings = findings[:_MOST_GRAPHED]
+        arrows = [
+            Arrow(list(map(label, f.lhs)), list(map(label, f.rhs)), is_weak, f.is_mutual)
+            for f in findings
+        ]
+        long = dict.fromkeys(
+            names for f in findings for names in (*f.lhs, *f.rhs) if len(names) > 2
+        )
+        blocks: list[Block] = [Graph(arrows[:_FEW_ARROWS])]
+        if rest := arrows[_FEW_ARROWS:]:
+            blocks.append(Folded(counted(len(rest), "more left-hand side"), [Graph(rest)]))
+        return [*blocks, *(Paragraph(Names(_words([names])), "muted") for names in long)]
 
     yield Paragraph(
-        "Each box determines those to its right. = joins columns that determine each other.",
-        "muted",
+        "A box determines those to its right. Columns joined by = determine each other.", "muted"
     )
     weak = group(
         [fd for fd, each in zip(profile.fds, evidence, strict=True) if each.weaknesses], profile
     )
-    if strong:
-        yield graph(strong, False)
-    if weak:
-        yield (
-            Folded("The FDs with weak evidence", [graph(weak, True)])
-            if strong
-            else graph(weak, True)
-        )
+    yield from graphs(strong or weak, is_weak=not strong)
+    if strong and weak:
+        yield Folded("The FDs with weak evidence", graphs(weak, is_weak=True))
     if max(len(strong), len(weak)) > _MOST_GRAPHED:
         yield Paragraph(f"Only the first {_MOST_GRAPHED} left-hand sides are drawn.", "muted")
 

@@ -150,7 +150,7 @@ def test_standard_input_is_a_source(figure_1, pack):
 
 def test_the_result_goes_to_any_uri_that_spark_can_write(run, figure_1, remote, tmp_path):
     target = tmp_path / "results" / "out.json"
-    assert run(figure_1, "-o", remote(target))[:2] == (0, "")
+    assert run(figure_1, "-q", "-o", remote(target)) == (0, "", "")
     (written,) = target.glob("part-*") if target.is_dir() else [target]  # a folder over Connect
     assert json.loads(written.read_text())["rows"] == 5
     code, _, err = run(figure_1, "-o", "nosuchscheme://bucket/out.json")

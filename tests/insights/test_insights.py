@@ -34,6 +34,12 @@ def test_synonyms_are_merged_and_chains_become_hierarchies():
     assert weigh(profile)[0].repeated_bytes == (240 - 6) * 8
 
 
+def test_a_column_and_its_parts_are_one_finding():
+    table = pa.table({"time": [0, 1, 10, 11] * 3, "hour": [0, 0, 1, 1] * 3, "minute": [0, 1] * 6})
+    (finding,) = sdp_spark.discover(table).findings
+    assert (str(finding), finding.ranks) == ("time <-> hour, minute", (1, 2, 3))
+
+
 @pytest.mark.parametrize(
     ("lhs", "rhs", "weakness"),
     [

@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -38,6 +39,7 @@ class Shop:
         code, out, _ = self.command("monitor", "--format", "json", *flags)
         self.runs = json.loads(out)["runs"]
         run = self.runs[0]
+        print([each["warnings"] for each in self.runs], file=sys.stderr)  # shown if a test fails
         changes = {f"{', '.join(fd['lhs'])} -> {fd['rhs']}": fd["state"] for fd in run["fds"]}
         changes |= {change["column"]: change["kind"] for change in run["column_changes"]}
         return (

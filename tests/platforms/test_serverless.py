@@ -32,8 +32,12 @@ def table(spark, monkeypatch):
     assert ".connect." in type(table).__module__
     for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):
         monkeypatch.setattr(type(table), name, refuse)
-    for name in ("get", "set", "unset"):
+    for name in ("set", "unset"):
         monkeypatch.setattr(type(spark.conf), name, refuse)
+    asked_by_collect = {"spark.sql.execution.pyspark.binaryAsBytes": "true"}  # pyspark's own habit
+    monkeypatch.setattr(
+        type(spark.conf), "get", lambda _, key, *default: asked_by_collect.get(key) or refuse()
+    )
     return table
 
 

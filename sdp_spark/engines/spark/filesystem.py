@@ -50,7 +50,7 @@ def write_file(spark: "SparkSession", uri: str, text: str) -> None:
     """All or nothing. Over Connect, Spark can write only a folder, which gets one text file."""
     if not is_classic(spark):
         rows = spark.createDataFrame([(text.removesuffix("\n"),)], "value string")
-        rows.coalesce(1).write.mode("errorifexists").text(uri)
+        rows.coalesce(1).write.text(uri)
     else:
         write_bytes(spark, uri, text.encode())
 

@@ -57,6 +57,11 @@ def _escaped(text: str) -> str:
     return html.escape(printable(text))
 
 
+def _name(text: str) -> str:
+    """A long one breaks after an underscore, if it has to."""
+    return _escaped(text).replace("_", "_<wbr>")
+
+
 def _block(block: Block) -> str:
     match block:
         case Heading(text):
@@ -91,8 +96,9 @@ def _block(block: Block) -> str:
 
 def _cell(cell: Cell) -> str:
     if isinstance(cell, Names):
-        words = (f"→{word[2:]}" if word.startswith("-> ") else word for word in cell.words)
-        spans = " ".join(f"<span>{_escaped(word)}</span>" for word in words)
+        words = (word.replace("<-> ", "↔ ", word.startswith("<-> ")) for word in cell.words)
+        words = (word.replace("-> ", "→ ", word.startswith("-> ")) for word in words)
+        spans = " ".join(f"<span>{_name(word)}</span>" for word in words)
         return f'<span class="names">{spans}</span>'
     if isinstance(cell, Label):
         return f'<span class="label {cell.tone}">{_escaped(cell.text)}</span>'
@@ -140,5 +146,6 @@ def _branch(lhs: tuple[str, ...], undrawn: dict[tuple[str, ...], Arrow], depth: 
         if arrow
         else ""
     )
-    names = "".join(f"<span>{_escaped(name)}</span>" for name in lhs)
-    return f'<div class="node">{names}</div>' + f"<ul>{twigs}</ul>" * bool(twigs)
+    names = "".join(f"<span>{_name(name)}</span>" for name in lhs)
+    kind = ' class="mutual"' if arrow and arrow.is_mutual else ""
+    return f'<div class="node">{names}</div>' + f"<ul{kind}>{twigs}</ul>" * bool(twigs)

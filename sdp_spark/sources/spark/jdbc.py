@@ -98,7 +98,8 @@ def _read(spark: SparkSession, options: dict[str, str]) -> DataFrame:
         options["customschema"] = ", ".join(f"{_backticked(name)} STRING" for name in wide)
     frame = _load(spark, options) if wide or partitioning else frame
     zeros = r"\.0*$|(\.\d*[1-9])0+$"
-    return frame.withColumns({n: F.regexp_replace(_backticked(n), zeros, "$1") for n in wide})
+    trimmed = {name: F.regexp_replace(_backticked(name), zeros, "$1") for name in wide}
+    return frame.withColumns(trimmed) if trimmed else frame
 
 
 def _connect(spark: SparkSession, options: dict[str, str]) -> DataFrame:
