@@ -85,4 +85,5 @@ def test_a_catalog_table_is_pinned_to_its_newest_version(spark, provider, versio
         f"SELECT * FROM shop.t VERSION AS OF {version}": "pinned",
     }
     catalog = SimpleNamespace(table=answers.get, sql=lambda text: answers[" ".join(text.split())])
-    assert pinned_table(catalog, "shop.t") == ("pinned", version)
+    frame, origin = pinned_table(catalog, "shop.t")
+    assert (frame, origin.version) == ("pinned", version)

@@ -5,6 +5,7 @@ from decimal import Decimal
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyspark
 import pytest
 
 import sdp_spark
@@ -52,6 +53,8 @@ SPARK_VALUES = {
     "nulls": (["string(NULL)"] * 4, 1),
     "other": (["'a'", "'b'", "'\\u001e'", "NULL"], 4),
 }
+if pyspark.__version__.startswith("3."):  # it cannot describe such a column
+    del SPARK_VALUES["calendar"]
 
 
 @pytest.mark.parametrize(("engine", "ansi"), [("local", True), ("spark", True), ("spark", False)])

@@ -20,6 +20,7 @@ _REMEDIES = {
     "MALFORMED_": "Mend the row, or check the --option values.",
     "CANNOT_MERGE_": "Profile the files apart, or rewrite them with one schema.",
     "PARQUET_TYPE_": "For nanoseconds, use --conf spark.sql.legacy.parquet.nanosAsLong=true.",
+    "CANNOT_PARSE_DATATYPE": "This pyspark lacks that type. Cast the column to a string.",
     "CAST_INVALID_INPUT": "Columns of text files are strings: compare as in double(price) > 9.5.",
 }
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.]*(?:Error|Exception): .+", re.MULTILINE)

@@ -27,6 +27,9 @@ def split_statements(profile: Profile, table: str | None) -> str:
         taken.add(word)
         return SPARK.table([*schema, f"{re.sub(r'[^A-Za-z0-9]+', '_', name)}_{word}"])
 
+    # Without USING, Spark 3.5 makes a Hive text table, which cuts a string at a line break.
+    kind = profile.source.details.get("format")
+    kind = kind if kind in ("delta", "iceberg") else "parquet"
     core, view = beside("core"), beside("joined")
     lookups = [beside(f"by {' '.join(split.key)}") for split in splits]
     statements = []
@@ -36,14 +39,14 @@ def split_statements(profile: Profile, table: str | None) -> str:
         gain = f"{counted(split.rows, 'row')}, which save {counted(split.cells_saved, 'cell')}"
         statements.append(
             f"{comment(gain)}\n"
-            f"CREATE TABLE {lookup} AS\nSELECT {', '.join(keys + values)}\n"
+            f"CREATE TABLE {lookup} USING {kind} AS\nSELECT {', '.join(keys + values)}\n"
             f"FROM {source}\nGROUP BY {', '.join(keys)}"
         )
     columns = profile.source.columns or [column.name for column in profile.columns]
     home = dict.fromkeys(columns, "t")
     home |= {column: f"l{at}" for at, split in enumerate(splits, 1) for column in split.moved}
     kept = ", ".join(SPARK.name(column) for column in columns if home[column] == "t")
-    statements.append(f"CREATE TABLE {core} AS\nSELECT {kept}\nFROM {source}")
+    statements.append(f"CREATE TABLE {core} USING {kind} AS\nSELECT {kept}\nFROM {source}")
     cells = {column: f"{alias}.{SPARK.name(column)}" for column, alias in home.items()}
     joins = [
         f"\nLEFT JOIN {lookups[at - 1]} l{at} ON "

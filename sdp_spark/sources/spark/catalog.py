@@ -8,9 +8,7 @@ from sdp_spark.sources.spark.versions import pinned_table
 
 
 def open_table(name: str) -> Source:
-    spark = get_session(with_catalog=True)
-    frame, version = pinned_table(spark, name)
-    return DataFrameSource(frame, Origin("table", name, version))
+    return DataFrameSource(*pinned_table(get_session(with_catalog=True), name))
 
 
 def open_query(query: str) -> Source:

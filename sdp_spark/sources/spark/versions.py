@@ -16,7 +16,7 @@ from sdp_spark.sources.spark.dataframe import DataFrameSource
 _WAYS_TO_PIN = {"versionasof", "timestampasof", "snapshot-id", "as-of-timestamp", "branch", "tag"}
 
 
-def pinned_table(spark: SparkSession, name: str) -> tuple[DataFrame, str | None]:
+def pinned_table(spark: SparkSession, name: str) -> tuple[DataFrame, Origin]:
     frame = spark.table(name)
     frame.schema  # noqa: B018 (once Spark has parsed the name, it is safe in SQL)
     version: int | None = None
@@ -27,8 +27,9 @@ def pinned_table(spark: SparkSession, name: str) -> tuple[DataFrame, str | None]
         elif provider == "iceberg":
             version = _iceberg_version(spark.table(f"{name}.history"))
     if version is None:
-        return frame, None
-    return spark.sql(f"SELECT * FROM {name}\nVERSION AS OF {version}"), str(version)
+        return frame, Origin("table", name)
+    origin = Origin("table", name, str(version), {"format": provider})
+    return spark.sql(f"SELECT * FROM {name}\nVERSION AS OF {version}"), origin
 
 
 def open_versioned_path(
