@@ -19,7 +19,7 @@ from sdp_spark.kernels.frequencies import Damage, Offender
 from sdp_spark.kernels.partitions import Partitions
 from sdp_spark.kernels.spellings import mixes
 from sdp_spark.model.checks import Check, Example, ValueRows
-from sdp_spark.model.dependency import Dependency, parse_dependencies
+from sdp_spark.model.dependency import Dependency, parse_dependencies, parse_one
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import position_of
 from sdp_spark.model.options import Placement, Tolerance
@@ -181,9 +181,7 @@ def violating_rows(
     Returns an Arrow table for what runs in process, and otherwise a lazy Spark DataFrame.
     The arguments are those of `check`.
     """
-    (wanted, *more), how = parse_dependencies([fd]), Reading.of(reading)
-    if more:
-        raise InputError("violating_rows takes an FD with one right-hand column.")
+    wanted, how = parse_one(fd), Reading.of(reading)
     Placement.of(engine, None, None)
     with spark_failures(), open_source(data, how, engine) as source:
         path = {column.name: column.path for column in _columns_for([wanted], source, how)}

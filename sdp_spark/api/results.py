@@ -11,8 +11,7 @@ from sdp_spark.insights.evidence import weigh
 from sdp_spark.insights.findings import Finding, hierarchies, single_column_keys, strong_findings
 from sdp_spark.insights.splits import Split, propose_splits
 from sdp_spark.model import checks, profile, saved
-from sdp_spark.model.dependency import Dependency, parse_dependencies
-from sdp_spark.model.errors import InputError
+from sdp_spark.model.dependency import Dependency, parse_one
 from sdp_spark.reports import formats
 
 Recheck = Callable[[Sequence[Dependency]], checks.CheckReport]
@@ -39,9 +38,7 @@ class Profile(profile.Profile):
 
     def explain(self, fd: Any) -> standing.Explanation:
         """Where an FD such as "a, b -> c" stands. If need be, the table is read again."""
-        wanted, *more = parse_dependencies([fd])
-        if more:
-            raise InputError("explain takes an FD with one right-hand column.")
+        wanted = parse_one(fd)
         known = standing.from_profile(self, wanted)
         if known.status != "unknown" or self._recheck is None:
             return known

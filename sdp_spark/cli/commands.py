@@ -10,6 +10,7 @@ from sdp_spark.cli.output import Output
 from sdp_spark.cli.reading import reading_keywords
 from sdp_spark.engines.spark.session import request_catalog, requested_settings
 from sdp_spark.model.dependency import parse_dependencies
+from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import printable
 from sdp_spark.reports import formats
 
@@ -43,6 +44,8 @@ def run_discover(arguments: Namespace) -> int:
 def run_report(arguments: Namespace) -> int:
     output = Output(arguments, formats.PROFILE_FORMATS, [arguments.profile])
     profile = Profile.load(arguments.profile)
+    if arguments.explain and output.format != "table":
+        raise InputError("--explain answers in plain text. Leave the format out.")
     if arguments.explain:
         lines = [
             printable(profile.explain(fd).text) for fd in parse_dependencies(arguments.explain)
@@ -61,7 +64,7 @@ def _write_profile(profile: Profile, output: Output, style: formats.Style) -> No
     else:
         from sdp_spark.reports.exports import dbt
 
-        schema = f"models/sdp_spark_{dbt.model_name(profile, style.table)}.yml"
+        schema = f"models/sdp_spark_{dbt.identifier(dbt.model_name(profile, style.table))}.yml"
         output.write_into_project(
             {schema: dbt.schema(profile, style.table), dbt.MACRO_PATH: dbt.MACRO}
         )

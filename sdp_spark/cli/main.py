@@ -1,6 +1,7 @@
 """Runs a command, and turns its outcome into an exit code."""
 
 import signal
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import IntEnum
@@ -59,3 +60,7 @@ def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -
         return ExitCode.TERMINATED
     except BrokenPipeError:  # as under `| head`
         return ExitCode.BROKEN_PIPE
+    except Exception:  # Python's own exit code, 1, would say that an FD is broken
+        traceback.print_exc()
+        tell("error: This is a fault in sdp-spark. Please report it, with the lines above.")
+        return ExitCode.ENGINE_FAILED

@@ -6,7 +6,7 @@ from functools import partial
 
 from sdp_spark.cli.output import Output, tell
 from sdp_spark.engines.spark.session import request_catalog, requested_settings
-from sdp_spark.model.dependency import parse_dependencies
+from sdp_spark.model.dependency import parse_dependencies, parse_one
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import require_whole
 from sdp_spark.model.runs import runs_as_json
@@ -18,9 +18,11 @@ from sdp_spark.reports import formats, of_runs
 
 def run_monitor(arguments: Namespace) -> int:
     config = _configure(arguments)
-    output = Output(arguments, formats.PAGE_FORMATS, [arguments.config])
-    if arguments.run_id is not None and not arguments.run_id.strip():
-        raise InputError("--run-id is empty. Give the run a name, or leave the flag out.")
+    output = _output(arguments, config)
+    if arguments.run_id is not None and not (
+        arguments.run_id.strip() and arguments.run_id.isprintable()
+    ):
+        raise InputError("--run-id must be printable text. Give the run a name, or leave it out.")
     accept = parse_dependencies(arguments.accept or [])
     request = running.Request(
         arguments.run_id, arguments.only or (), accept, arguments.new_baseline, not arguments.quiet
@@ -28,12 +30,15 @@ def run_monitor(arguments: Namespace) -> int:
     summary = running.run_monitor(config, request, (lambda name: None) if arguments.quiet else tell)
     output.write(partial(formats.render_summary, summary))
     output.warn([f"{run.source}: {run.status}" for run in summary.runs if run.exit_code])
+    taken = {fd.dependency.key for run in summary.runs for fd in run.fds if fd.state == "accepted"}
+    for fd in (fd for fd in accept if fd.key not in taken):
+        tell(f"warning: {fd} was not accepted. It is not broken, not watched, or in must_hold.")
     return summary.exit_code
 
 
 def run_history(arguments: Namespace) -> int:
     config = _configure(arguments)
-    output = Output(arguments, formats.PAGE_FORMATS, [arguments.config])
+    output = _output(arguments, config)
     require_whole("--last", arguments.last, least=1)
     history = open_history(config)
     runs = history.runs(arguments.source)
@@ -45,7 +50,7 @@ def run_history(arguments: Namespace) -> int:
         runs = runs[-arguments.last :]
         document = of_runs.history(runs, history.name)
     else:
-        fd = parse_dependencies(arguments.fd)[0]
+        fd = parse_one(arguments.fd)
         runs = [
             replace(run, fds=tuple(seen for seen in run.fds if seen.dependency.key == fd.key))
             for run in runs
@@ -68,3 +73,8 @@ def _configure(arguments: Namespace) -> Config:
     if config.needs_catalog:
         request_catalog()
     return config
+
+
+def _output(arguments: Namespace, config: Config) -> Output:
+    inputs = [arguments.config, *(watch.location for watch in config.watches)]
+    return Output(arguments, formats.PAGE_FORMATS, inputs)

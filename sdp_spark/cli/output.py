@@ -35,13 +35,13 @@ class Output:
         self._target = target = None if arguments.output == "-" else arguments.output
         ending = Path(target or "").suffix.lower()[1:]
         ending = _ENDINGS.get(ending, ending)
-        self._format = arguments.format or (ending if ending in formats else "table")
+        self.format = arguments.format or (ending if ending in formats else "table")
         self.dbt_project: Path | None = None
         if target is None:
             return
         if (path := local_path(target)) is None:
             _check_uri(target, inputs)
-        elif self._format == "dbt" and os.path.isdir(path):
+        elif self.format == "dbt" and os.path.isdir(path):
             self.dbt_project = Path(path)
         else:
             _check_writable(Path(path), [Path(local_path(each) or "") for each in inputs if each])
@@ -49,7 +49,7 @@ class Output:
     def write(self, render: Callable[[str, Style], str], style: Style | None = None) -> None:
         on_a_terminal = self._target is None and sys.stdout.isatty()
         width = min(shutil.get_terminal_size().columns, _WIDEST_TEXT) if on_a_terminal else 80
-        text = render(self._format, replace(style or Style(), width=max(width, 40)))
+        text = render(self.format, replace(style or Style(), width=max(width, 40)))
         if self._target is None:
             _print(text)
         else:
@@ -65,7 +65,7 @@ class Output:
 
     def warn(self, warnings: Sequence[str]) -> None:
         """Unless whoever ran the command sees them in the result itself."""
-        for warning in () if self._target is None and self._format == "table" else warnings:
+        for warning in () if self._target is None and self.format == "table" else warnings:
             tell(f"warning: {warning}")
 
 

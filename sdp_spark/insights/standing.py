@@ -26,6 +26,8 @@ class Explanation:
 
 def from_profile(profile: Profile, fd: Dependency) -> Explanation:
     names = [column.name for column in profile.columns]
+    if skipped := {*fd.lhs, fd.rhs}.intersection(profile.source.columns).difference(names):
+        return Explanation("not_searched", f"{fd} was not searched: {min(skipped)!r} was left out.")
     *left, right = (profile.columns[position_of(name, names)] for name in (*fd.lhs, fd.rhs))
     for ranked in profile.fds:
         if ranked.rhs == fd.rhs and set(ranked.lhs) == set(fd.lhs):

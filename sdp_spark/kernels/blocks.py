@@ -1,5 +1,7 @@
 """Blocks: runs of rows that can be cut up, sent to another machine and merged."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,7 +25,7 @@ class Block:
         return [*self.codes.columns, *self.fingerprints]
 
     @staticmethod
-    def from_arrays(arrays: Arrays) -> "Block":
+    def from_arrays(arrays: Arrays) -> Block:
         columns, fingerprints = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
         return Block(Codes(len(columns[0]), columns, list(map(len, fingerprints))), fingerprints)
 
@@ -45,7 +47,8 @@ class Block:
         Where a column's fingerprints outnumber the rows, it has one for each row and no codes.
         A withheld column has neither, and comes out of `merge` as a constant.
         """
-        columns, fingerprints = list[Ints](), list[Words]()
+        columns: list[Ints] = []
+        fingerprints: list[Words] = []
         no_codes, no_fingerprints = np.empty(0, np.uint8), np.empty(0, np.uint64)
         for column, known in enumerate(self.fingerprints):
             if withheld >> column & 1:

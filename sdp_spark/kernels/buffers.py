@@ -1,5 +1,7 @@
 """Views between Arrow arrays and numpy. Arrow's own conversions import pandas, which is slow."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any

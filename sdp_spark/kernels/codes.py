@@ -1,5 +1,7 @@
 """A table as small integers: two cells of a column are equal exactly when their codes are."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,10 +18,10 @@ class Codes:
     columns: Sequence[Ints]
     widths: Sequence[int]
 
-    def take(self, rows: Ints) -> "Codes":
+    def take(self, rows: Ints) -> Codes:
         return Codes(len(rows), [column.take(rows) for column in self.columns], self.widths)
 
-    def head(self, rows: int) -> "Codes":
+    def head(self, rows: int) -> Codes:
         """The first rows, without a copy."""
         columns = [column[:rows] for column in self.columns]
         return Codes(min(rows, self.rows), columns, self.widths)

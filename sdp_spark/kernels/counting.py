@@ -4,6 +4,8 @@ Equal rows have equal hashes, so there are never more distinct hashes than group
 weakens the bound and cannot make it wrong. The estimates beside the bounds only steer the search.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """The distinct values of one column in one block, kept to count them and to prove fingerprints."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -29,7 +31,7 @@ class Dictionary(NamedTuple):
     data: Bytes
 
     @staticmethod
-    def of(column: Encoded, fingerprints: Words) -> "Dictionary":
+    def of(column: Encoded, fingerprints: Words) -> Dictionary:
         rows = np.bincount(column.codes, minlength=column.width).astype(np.int32)
         rows[len(column.values) :] *= -1
         if isinstance(column.values, np.ndarray):
@@ -47,7 +49,7 @@ class Dictionary(NamedTuple):
         nulls = int((filled - self.rows).sum())
         return Contents(nulls, int(np.abs(self.rows).max(initial=0)), size)
 
-    def take(self, entries: Ints) -> "Dictionary":
+    def take(self, entries: Ints) -> Dictionary:
         offsets, data = self.offsets, self.data
         if len(offsets):
             offsets, data = text_parts(take(texts_from(offsets, data), entries))
@@ -61,7 +63,7 @@ class ValueCount(NamedTuple):
     one_to_one: bool
     """Whether every fingerprint stands for one value. If not, the counts mean nothing."""
 
-    def plus(self, other: "ValueCount") -> "ValueCount":
+    def plus(self, other: ValueCount) -> ValueCount:
         """For two parts of a column that share no fingerprint."""
         return ValueCount(
             self.distinct + other.distinct,

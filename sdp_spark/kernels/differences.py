@@ -4,6 +4,8 @@ A difference set that holds A and misses X refutes X -> A. The smaller it is, th
 so rows are sorted and only neighbours are compared: they agree on many columns.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from sdp_spark.kernels.bitsets import ColumnSet, members, smallest_minimal

@@ -1,5 +1,7 @@
 """Dictionary encoding: an Arrow column becomes codes and its distinct values."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +20,7 @@ class Encoded:
     """Code i stands for values[i]. The codes after the last value stand for NULL."""
 
     codes: Ints
-    values: "Words | pa.Array"
+    values: Words | pa.Array
     null_codes: int
     """0 or 1, unless NULLs are distinct: then each has a code of its own."""
 

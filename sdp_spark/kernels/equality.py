@@ -4,6 +4,8 @@ Two cells get the same word or the same bytes exactly when Spark's GROUP BY puts
 The form depends on the cell and its type alone, so every executor agrees on it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -4,6 +4,8 @@ A value that fits a word is its own fingerprint; longer values and NULL are hash
 these hashes: `dictionaries.MergedDictionary` proves them one-to-one on each column first.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TypeAlias
 

@@ -12,6 +12,8 @@ from sdp_spark.kernels.buffers import as_bytes, as_mask, mask_array, take, texts
 _INVALID_BYTES = "surrogateescape"
 """A Spark string may hold any bytes. They pass through unchanged."""
 
+_BOX = "⟨"
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -24,6 +26,15 @@ class Rules:
     @property
     def change_strings(self) -> bool:
         return self.trim or self.ignore_case or bool(self.null)
+
+
+def boxed(text: str) -> str:
+    """In a column of mixed types, what is no string is kept in a box that no rule opens."""
+    return f"{_BOX}{text}⟩"
+
+
+def needs_no_box(value: object) -> bool:
+    return isinstance(value, str) and not value.startswith(_BOX)
 
 
 def fold(texts: pa.Array, trim: bool, ignore_case: bool) -> pa.Array:
@@ -45,6 +56,8 @@ def fold(texts: pa.Array, trim: bool, ignore_case: bool) -> pa.Array:
 
 def _fold_unicode(data: bytes, trim: bool, ignore_case: bool) -> bytes:
     text = data.decode("utf-8", _INVALID_BYTES)
+    if text.startswith(_BOX):
+        return data
     if trim:
         text = text.strip()
     if ignore_case:

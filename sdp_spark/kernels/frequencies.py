@@ -1,5 +1,7 @@
 """How far an FD is from holding, from how often each pair of its sides' values occurs."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -34,7 +36,7 @@ class Damage(NamedTuple):
     worst: Sequence[Offender]
 
     @staticmethod
-    def total(parts: Iterable[Sequence[Any]], examples: int) -> "Damage":
+    def total(parts: Iterable[Sequence[Any]], examples: int) -> Damage:
         """Of parts that share no group. They may have come as JSON."""
         groups, violating, to_fix, worst = zip((0, 0, 0, []), *parts, strict=True)
         offenders = [Offender(*offender) for some in worst for offender in some]
@@ -57,7 +59,7 @@ class Frequencies:
     lhs: Sequence[Ints]
 
     @staticmethod
-    def of(block: Block, partitions: Partitions, lhs: ColumnSet, rhs: int) -> "Frequencies":
+    def of(block: Block, partitions: Partitions, lhs: ColumnSet, rhs: int) -> Frequencies:
         table = block.codes
         partition = partitions.of(lhs | 1 << rhs, table.rows)
         sizes = np.ones(table.rows, np.int64)
@@ -72,7 +74,7 @@ class Frequencies:
         return Frequencies(sizes.take(chosen), none, none, right, left)
 
     @staticmethod
-    def join(pieces: Iterable[Arrays]) -> "Frequencies":
+    def join(pieces: Iterable[Arrays]) -> Frequencies:
         rows, other_rows, other_values, rhs, *lhs = map(np.concatenate, zip(*pieces, strict=True))
         if not len(other_rows):
             other_rows = other_values = np.zeros(len(rows), np.int64)
@@ -93,7 +95,7 @@ class Frequencies:
                 [self.rows.take(at), *others, *(w.take(at) for w in (self.rhs, *self.lhs))],
             )
 
-    def summed(self) -> "Frequencies":
+    def summed(self) -> Frequencies:
         """One entry for each pair of values."""
         labels = self._labels([*self.lhs, self.rhs])
         rows = _sums(labels, self.rows)
@@ -103,7 +105,7 @@ class Frequencies:
             rows, none, none, self.rhs[chosen], [words[chosen] for words in self.lhs]
         )
 
-    def condensed(self) -> "Frequencies":
+    def condensed(self) -> Frequencies:
         """Only each group's most frequent values, so that no group is too large to send on."""
         labels = self._labels(self.lhs)
         order, starts = self._ranked(labels, np.bincount(labels) > VALUES_SHOWN)

@@ -4,6 +4,8 @@ numpy's AVX-512 sort takes 55 ns a key on AMD Zen 4, four times its AVX2 sort. S
 the same on every processor, and does not need the row number to fit beside the key.
 """
 
+from __future__ import annotations
+
 from typing import Any, TypeAlias
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Stripped partitions: the groups of a column set, less the rows known to be alone."""
 
+from __future__ import annotations
+
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +35,7 @@ class Partition:
     groups: int
 
     @staticmethod
-    def whole(rows: int) -> "Partition":
+    def whole(rows: int) -> Partition:
         """The partition of the empty column set."""
         return Partition(None, np.zeros(rows, np.uint8), min(rows, 1), min(rows, 1))
 
@@ -48,7 +50,7 @@ class Partition:
     def row_numbers(self, positions: Ints) -> Ints:
         return positions if self.rows is None else self.rows.take(positions)
 
-    def refine(self, table: Codes, columns: Sequence[int]) -> "Partition":
+    def refine(self, table: Codes, columns: Sequence[int]) -> Partition:
         """Split the groups by more columns, whose widths times `width` must fit an int64."""
         keys, width = self.labels.astype(np.int64), self.width
         for column in columns:

@@ -1,5 +1,7 @@
 """Row samples that are random, except that they go out of their way for rare values."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from sdp_spark.kernels.codes import Codes

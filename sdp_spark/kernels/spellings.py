@@ -3,6 +3,8 @@
 All columns are examined as one array, so that a wide table costs no more calls than a narrow one.
 """
 
+from __future__ import annotations
+
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -127,16 +129,16 @@ class _Values(NamedTuple):
     folded: pa.Array
 
     @staticmethod
-    def of(columns: Mapping[int, pa.Array]) -> "_Values":
+    def of(columns: Mapping[int, pa.Array]) -> _Values:
         typed = pa.concat_arrays(list(columns.values()))
         owners = np.repeat(list(columns), [len(values) for values in columns.values()])
         return _Values(owners, typed, fold(typed, trim=True, ignore_case=True))
 
-    def at(self, positions: Ints) -> "_Values":
+    def at(self, positions: Ints) -> _Values:
         typed, folded = take(self.typed, positions), take(self.folded, positions)
         return _Values(self.owners.take(positions), typed, folded)
 
-    def matching(self, pattern: str) -> "_Values":
+    def matching(self, pattern: str) -> _Values:
         return self.at(np.flatnonzero(as_mask(pc.match_substring_regex(self.folded, pattern))))
 
     def texts(self) -> list[str]:

@@ -1,5 +1,7 @@
 """Lists of flat arrays as bytes. Unlike a pickle, this reads the same under every numpy."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from typing import Any, TypeAlias

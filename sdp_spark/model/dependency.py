@@ -40,6 +40,13 @@ def parse_dependencies(stated: Any) -> list[Dependency]:
     return list({fd.key: fd for fd in found}.values())
 
 
+def parse_one(stated: Any) -> Dependency:
+    fd, *more = parse_dependencies([stated])
+    if more:
+        raise InputError(f"{stated!r} is several FDs. Give one, with one right-hand column.")
+    return fd
+
+
 def _parse(stated: Any) -> list[Dependency]:
     """Several right-hand columns make an FD each."""
     if isinstance(stated, str):

@@ -84,6 +84,8 @@ class Reading:
         for name in ("header", "quotes", "flatten", "trim", "ignore_case"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} takes True or False, not {value!r}.")
+        if any(re.search("[\ud800-\udfff]", marker) for marker in self.null):
+            raise InputError("A null marker is not valid text. Type it in UTF-8.")
         if self.table and self.query:
             raise InputError("Give --table or --query, not both.")
         require_one_of("nulls", self.nulls, NULL_RULES)
@@ -97,8 +99,9 @@ class Reading:
             )
         if self.encoding is not None:
             try:
-                "".encode(codecs.lookup(self.encoding).name)
-            except (LookupError, TypeError):
+                name = codecs.lookup(self.encoding).name
+                codecs.getincrementaldecoder(name)().decode("a,\n".encode(name)[:1])
+            except (LookupError, TypeError, UnicodeError):
                 raise InputError(
                     f"There is no encoding {self.encoding!r}. Try utf-8, utf-16 or windows-1252."
                 ) from None

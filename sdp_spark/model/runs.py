@@ -17,6 +17,7 @@ FD_CHANGES = (
     "left_top_k",
     "no_longer_minimal",
     "new",
+    "lapsed",
 )
 COLUMN_CHANGES = (
     "column_added",
@@ -43,7 +44,10 @@ class Watched:
     violating_groups: int | None
     rows_to_fix: int | None
     held_runs: int
-    """The runs in a row in which it has held. While it is broken, those before it broke."""
+    """The runs in a row in which it has held. While it is broken, those before it broke.
+
+    It stays 0 for an FD that has been seen only beside broken ones, whose dirt may have made it.
+    """
     broken_runs: int
     examples: tuple[Example, ...] = ()
 

@@ -18,8 +18,10 @@ _NO_STATS = Stats("unknown", "auto", 0, 0, 0, 0, (), 0, 0.0)
 
 def load_profile(path: str | os.PathLike[str]) -> Profile:
     """A profile from the file that `to_json` or `--format json` wrote."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A profile or its path is needed, not {path!r}.")
     try:
-        return parse_profile(Path(path).expanduser().read_bytes(), os.fspath(path))
+        return parse_profile(Path(os.path.expanduser(path)).read_bytes(), os.fspath(path))
     except OSError as error:
         raise InputError(
             f"{os.fspath(path)} cannot be read: {error.strerror}. Check the path."
@@ -42,6 +44,8 @@ def parse_profile(text: str | bytes, name: str) -> Profile:
         known = {column.name for column in profile.columns}
         for column in {name for fd in profile.fds for name in (*fd.lhs, fd.rhs)} - known:
             raise ValueError(f"it has an FD on {column!r}, but no such column")
+        if any(not 0 < fd.groups <= profile.rows for fd in profile.fds):
+            raise ValueError("an FD has more groups than the table has rows")
         return profile
     except InputError:
         raise

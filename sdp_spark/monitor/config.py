@@ -67,7 +67,7 @@ class Watch:
         """What the answer depends on, where it is not the default. Never a reader's options, which
         may be secrets, nor the path, which differs from machine to machine."""
         chosen = {
-            key: value
+            key: sorted(value) if isinstance(value, tuple) else value
             for given, plain in ((self.options, Options()), (self.reading, Reading()))
             for key, value in vars(given).items()
             if value != getattr(plain, key) and key not in _NO_EFFECT_ON_THE_ANSWER
@@ -90,7 +90,7 @@ class Config:
 
 def load_config(path: str, default_engine: str = "auto") -> Config:
     """Relative paths in the file start from its folder."""
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     try:
         found = tomllib.loads(file.read_bytes().decode("utf-8-sig"))
     except OSError as error:
@@ -153,6 +153,8 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
         return str(_require(value, str, "a string"))
 
     def amount(value: Any) -> Any:
+        if isinstance(value, float) and value >= 1:
+            raise InputError(f'Write rows as {value:.0f}, and a share as in "25%".')
         return rows_or_share(value) if isinstance(value, str) else value
 
     search = {key: settings[key] for key in _SEARCH_KEYS if key in settings}
@@ -196,6 +198,10 @@ def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
             "A pattern is for catalog tables, each under its own name. Leave out name and url."
         )
     options = watch.options
+    if both := set(options.rhs or ()).intersection(options.exclude):
+        raise InputError(f"{min(both)!r} is in both rhs and exclude. Take it out of one.")
+    if watch.reading.options and not ("url" in entry or watch.reading.input_format):
+        raise InputError("options is for a database, or for the reader that input_format names.")
     for fd in watch.must_hold:
         if fd.key in {accepted.key for accepted in watch.accept}:
             raise InputError(f"{fd} is in both must_hold and accept. Take it out of one.")
@@ -222,7 +228,7 @@ def _section(value: Any, place: str, keys: set[str] | None) -> dict[str, Any]:
 
 
 def _require(value: Any, kind: type, description: str) -> Any:
-    if not isinstance(value, kind) or value == "":
+    if not isinstance(value, kind) or value == "" or (isinstance(value, str) and "\0" in value):
         raise InputError(f"It takes {description}, not {value!r}.")
     return value
 

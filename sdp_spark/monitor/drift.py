@@ -12,8 +12,8 @@ from sdp_spark.model.runs import ColumnChange, Run, Watched
 
 Key: TypeAlias = tuple[frozenset[str], str]
 
-_UNRESOLVED = ("broken", "tolerated")
-_ENDED = ("accepted", "column_dropped")
+_ENDED = ("accepted", "lapsed")
+_SELECTING_OPTIONS = {"columns", "exclude", "flatten", "header", "query", "table"}
 
 
 @dataclass(frozen=True)
@@ -27,33 +27,41 @@ class Past:
     @staticmethod
     def of(runs: Sequence[Run]) -> "Past":
         """A run that is no baseline, such as an incomplete one, still tells of what it checked."""
-        start = max((at for at, run in enumerate(runs) if run.is_baseline), default=None)
         latest: dict[Key, Watched] = {}
-        for run in runs[start or 0 :]:
+        for run in runs:
             for fd in run.fds:
                 key = fd.dependency.key
-                is_ranked = fd.rank is not None if run.is_baseline else key in latest
-                if fd.state == "column_dropped" and not run.is_baseline:
-                    continue
-                if fd.state not in _ENDED and (is_ranked or fd.required or fd.state in _UNRESOLVED):
+                stays = (
+                    fd.rank is not None or fd.state == "repaired"
+                    if run.is_baseline
+                    else key in latest
+                )
+                if fd.state not in _ENDED and (stays or fd.required or fd.broken_runs):
                     latest[key] = fd
                 else:
                     latest.pop(key, None)
-        return Past(None if start is None else runs[start], latest)
+        return Past(next((run for run in reversed(runs) if run.is_baseline), None), latest)
 
     def to_check(self, must_hold: Sequence[Dependency]) -> list[Dependency]:
-        """An FD that was watched only because it had to hold goes when that demand does."""
+        """An FD watched only because it is required goes with that demand, unless it broke."""
         ranked = self.ranked
         watched = [
-            fd.dependency for key, fd in self.latest.items() if not fd.required or key in ranked
+            fd.dependency
+            for key, fd in self.latest.items()
+            if not fd.required or key in ranked or (fd.held_runs and fd.broken_runs)
         ]
         return list({fd.key: fd for fd in (*watched, *must_hold)}.values())
 
     @property
     def ranked(self) -> set[Key]:
-        return (
-            {fd.dependency.key for fd in self.baseline.fds if fd.rank} if self.baseline else set()
-        )
+        """A repaired FD counts as one, so that it never leaves without a word."""
+        fds = self.baseline.fds if self.baseline else ()
+        return {
+            f.dependency.key for f in fds if f.rank or (f.state == "repaired" and not f.required)
+        }
+
+    def has_same_selection(self, options: str) -> bool:
+        return _SELECTING_OPTIONS.isdisjoint(self.changed_options(options))
 
     def changed_options(self, options: str) -> list[str]:
         if self.baseline is None:
@@ -81,6 +89,11 @@ def watch_fds(
     ranks = {Dependency(fd.lhs, fd.rhs).key: fd for fd in today.ranking}
     required, accepted = {fd.key for fd in must_hold}, {fd.key for fd in accept}
     was_ranked, watched = past.ranked, []
+    unproven = {
+        key for key, fd in past.latest.items() if not fd.held_runs + fd.broken_runs
+    } - required
+    excused = unproven | (accepted - required)
+    is_clean = all(check.ok or key in excused for key, check in today.checks.items())
     for fd in past.to_check(must_hold):
         before, check, ranked = (
             past.latest.get(fd.key),
@@ -89,28 +102,28 @@ def watch_fds(
         )
         held, broken = (before.held_runs, before.broken_runs) if before else (0, 0)
         if check is None:
-            watched.append(
-                Watched(*fd, "column_dropped", False, None, None, None, None, held, broken)
-            )
+            state = "accepted" if fd.key in accepted else "column_dropped"
+            watched.append(Watched(*fd, state, False, None, None, None, None, held, broken))
             continue
         if not check.holds:
-            is_accepted = fd.key in accepted - required
-            state = "accepted" if is_accepted else "tolerated" if check.ok else "broken"
+            excuse = "lapsed" if fd.key in unproven else "accepted"
+            state = excuse if fd.key in excused else "tolerated" if check.ok else "broken"
             broken += 1
         elif broken:
             state, held, broken = "repaired", 1, 0
         else:
             has_left = today.is_comparable and fd.key in was_ranked and ranked is None
             why = "no_longer_minimal" if fd.key in today.implied else "left_top_k"
-            state, held = why if has_left else "held", held + 1
+            state = why if has_left else "held"
+            held += is_clean or fd.key not in unproven
         counts = check.groups, check.violating_groups, check.rows_to_fix, held, broken
         rank = ranked.rank if ranked else None
         watched.append(
             Watched(check.lhs, check.rhs, state, fd.key in required, rank, *counts, check.examples)
         )
-    state = "new" if today.is_comparable else "held"
+    state, held = "new" if today.is_comparable else "held", int(is_clean or past.baseline is None)
     watched += [
-        Watched(f.lhs, f.rhs, state, False, f.rank, f.groups, 0, 0, 1, 0) for f in ranks.values()
+        Watched(f.lhs, f.rhs, state, False, f.rank, f.groups, 0, 0, held, 0) for f in ranks.values()
     ]
     return sorted(watched, key=lambda fd: (fd.rank is None, fd.rank))
 

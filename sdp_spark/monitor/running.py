@@ -67,15 +67,20 @@ def _run_one(watch: Watch, history: History, run_id: str, request: Request) -> R
     except SdpError as error:  # nothing is written to a history that cannot be read
         return failed(run, error)
     # A retry takes the place of its first attempt, so later runs are not its past.
-    run = replace(
-        run, started_at=next((r.started_at for r in earlier if r.run_id == run_id), run.started_at)
+    attempt = next((each for each in earlier if each.run_id == run_id), None)
+    run = replace(run, started_at=attempt.started_at) if attempt else run
+    past = Past.of(
+        [each for each in earlier if each is not attempt and each.started_at <= run.started_at]
     )
-    past = Past.of([r for r in earlier if r.run_id != run_id and r.started_at <= run.started_at])
+    if attempt and past.baseline is None:
+        past = Past.of([attempt])
     run = replace(run, baseline_run_id=past.baseline.run_id if past.baseline else None)
     with listener_for(request.shows_progress) as listener:
         run = visit(
             watch, past, run, Clock(watch.options.time_limit, listener), request.new_baseline
         )
+    if attempt and attempt.is_baseline and not run.is_baseline:  # it would be a step back
+        return run
     try:
         history.add(run)
     except SdpError as error:

@@ -11,14 +11,17 @@ from sdp_spark.engines.spark.jobs import cancellable
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import position_of
-from sdp_spark.model.options import Tolerance
+from sdp_spark.model.options import Options, Tolerance
 from sdp_spark.model.runs import Run
 from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.drift import Key, Past, Today, column_changes, watch_fds
+from sdp_spark.reports.phrases import counted
 from sdp_spark.search.clock import Clock, OutOfTime
 from sdp_spark.sources.opening import open_source
+from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.selection import columns_of, select
 
+_SHRINKAGE = 10
 _TO_REBASE = "If that is intended, run once with --new-baseline."
 _EXIT_CODES = {"ok": 0, "broken": 1, "empty": 2, "options_changed": 2, "incomplete": 3}
 
@@ -51,13 +54,7 @@ def failed(run: Run, error: Exception) -> Run:
 def _examine(watch: Watch, past: Past, blank: Run, clock: Clock) -> Run:
     reading, show_values = watch.reading, watch.tolerance.examples > 0
     with open_source(watch.location, reading, watch.placement.engine) as source:
-        # A column that is excluded and then dropped is no reason to fail.
-        present = {c.name for c in columns_of(source.fields, reading.flatten)[0]} | {
-            f.name for f in source.fields
-        }
-        options = replace(
-            watch.options, exclude=tuple(filter(present.__contains__, watch.options.exclude))
-        )
+        options = _without_dropped_columns(watch, source, past, blank)
         selection = select(source.fields, reading.flatten, options)
         names, paths = [c.name for c in selection.columns], [c.path for c in selection.columns]
         fds = [fd for fd in past.to_check(watch.must_hold) if {*fd.lhs, fd.rhs} <= set(names)]
@@ -90,7 +87,7 @@ def _examine(watch: Watch, past: Past, blank: Run, clock: Clock) -> Run:
                 ]
                 today = replace(today, implied=_implied(loaded, names, left))
     has_rows = profile.rows > 0  # in no rows every FD holds, which must not count as a repair
-    compares_columns = has_rows and past.baseline and not past.changed_options(blank.options)
+    compares_columns = has_rows and past.has_same_selection(blank.options)
     return replace(
         blank,
         complete=profile.complete,
@@ -110,6 +107,17 @@ def _examine(watch: Watch, past: Past, blank: Run, clock: Clock) -> Run:
     )
 
 
+def _without_dropped_columns(watch: Watch, source: Source, past: Past, run: Run) -> Options:
+    """Names that were right for the baseline are no reason to fail now. A mistyped one is."""
+    options = watch.options
+    if past.baseline is None or not past.has_same_selection(run.options):
+        return options
+    present = {column.name for column in columns_of(source.fields, watch.reading.flatten)[0]}
+    is_present = present.union(field.name for field in source.fields).__contains__
+    columns = tuple(filter(is_present, options.columns or ())) or options.columns
+    return replace(options, columns=columns, exclude=tuple(filter(is_present, options.exclude)))
+
+
 def _implied(loaded: Loaded, names: Sequence[str], fds: Sequence[Dependency]) -> set[Key]:
     smaller = [(fd, less) for fd in fds for less in fd.smaller()]
     with cancellable(float("inf")):  # the search is complete, and should not be lost for this
@@ -119,9 +127,10 @@ def _implied(loaded: Loaded, names: Sequence[str], fds: Sequence[Dependency]) ->
 
 def _judge(run: Run, watch: Watch, past: Past, new_baseline: bool) -> Run:
     doubts = {}
-    if not run.rows and not (new_baseline or (past.baseline and not past.baseline.rows)):
-        had = f", where it had {past.baseline.rows:,}" if past.baseline else ""
-        doubts["empty"] = f"The table has no rows{had}. {_TO_REBASE}"
+    rows, before = run.rows or 0, (past.baseline.rows or 0) if past.baseline else None
+    if not new_baseline and (rows == 0 if before is None else _SHRINKAGE * rows < before):
+        had = "" if before is None else f", where it had {before:,}"
+        doubts["empty"] = f"The table has {counted(rows, 'row')}{had}. {_TO_REBASE}"
     if (changed := past.changed_options(run.options)) and not new_baseline:
         doubts["options_changed"] = (
             f"Options differ from the baseline's: {', '.join(changed)}. Known FDs were checked, "

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sdp_spark.model.checks import CheckReport
+from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import require_one_of
 from sdp_spark.model.profile import Profile
 from sdp_spark.model.runs import Summary
@@ -29,6 +30,8 @@ class Style:
 def render_profile(profile: Profile, name: str, style: Style) -> str:
     require_one_of("format", name, PROFILE_FORMATS)
     require_one_of("dialect", style.dialect, tuple(DIALECTS))
+    if style.table is not None and not (isinstance(style.table, str) and style.table):
+        raise InputError(f"table takes a name, not {style.table!r}.")
     if name == "json":
         return profile.to_json() + "\n"
     if name == "csv":

@@ -96,11 +96,13 @@ def _details(run: Run) -> Iterator[Block]:
         )
     if items:
         yield Items(items)
-    if run.status not in ("ok", "failed"):
+    if run.status != "failed":
         yield from (Paragraph(text, "muted") for text in run.warnings)
 
 
 def _story(fd: Watched) -> str:
+    if fd.state == "accepted" and fd.groups is None:
+        return "Accepted, and no longer watched."
     if fd.state in ("broken", "tolerated", "accepted"):
         if fd.broken_runs > 1:
             when = f"Broken for {fd.broken_runs:,} runs now"
@@ -125,6 +127,7 @@ def _story(fd: Watched) -> str:
         "left_top_k": "Still holds, but left the top k.",
         "no_longer_minimal": "Still holds, but is no longer minimal.",
         "new": f"New, at rank {fd.rank}.",
+        "lapsed": "No longer holds. It was seen only while others were broken, so it is dropped.",
         "column_dropped": "Cannot be checked: one of its columns is gone.",
     }[fd.state]
 

@@ -1,5 +1,6 @@
 """pandas and Polars frames, and whatever else offers Arrow data, as Arrow tables."""
 
+import re
 import sys
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
@@ -10,10 +11,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from sdp_spark.kernels.folding import boxed, needs_no_box
 from sdp_spark.model.errors import InputError
 from sdp_spark.sources.arrow import ArrowSource
 
 _CONVERSION_ERRORS = (pa.ArrowException, OverflowError, TypeError, ValueError)
+_SURROGATE = re.compile("[\ud800-\udfff]")
 _EXACT_IN_ARROW = (str, bytes, bool, int, float, Decimal, date)
 
 
@@ -28,9 +31,15 @@ def open_frame(data: Any) -> ArrowSource:
             for name in data.index.names
             if name is not None and name not in data.columns
         ]
-        return ArrowSource(pa.table(columns, list(map(str, data.columns))), "pandas", warnings)
+        names = [str(name).encode("utf-8", "backslashreplace").decode() for name in data.columns]
+        return ArrowSource(pa.table(columns, names), "pandas", warnings)
     if polars is not None and isinstance(data, polars.DataFrame | polars.LazyFrame):
-        data = data.lazy().collect()
+        try:
+            data = data.lazy().collect()
+        except (OSError, polars.exceptions.PolarsError) as error:
+            raise InputError(
+                f"Polars cannot compute this frame: {error}. Mend its query."
+            ) from error
         columns = [_polars_column(polars, column) for column in data.get_columns()]
         return ArrowSource(pa.table(columns, data.columns), "polars")
     if not (hasattr(data, "__arrow_c_stream__") or isinstance(data, pa.RecordBatch)):
@@ -49,7 +58,7 @@ def _pandas_column(pandas: Any, column: Any) -> pa.Array:
     if values.dtype != object or pandas.api.types.infer_dtype(values) == "string":
         with suppress(*_CONVERSION_ERRORS):
             return pa.array(column)
-    cells = zip(column.astype(object).tolist(), column.isna().tolist(), strict=True)
+    cells = zip(list(column), column.isna().tolist(), strict=True)
     return _objects([None if is_missing else cell for cell, is_missing in cells], column.name)
 
 
@@ -75,12 +84,11 @@ def _objects(cells: list[Any], name: object) -> pa.Array:
         taken = set[str]()
         for key, cell in zip(keys, cells, strict=True):
             if key not in labels:
-                label = (
-                    ascii(cell) if isinstance(cell, str) and not cell.isprintable() else repr(cell)
-                )
-                labels[key] = label = f"{label} #{len(labels)}" if label in taken else label
+                is_plain = needs_no_box(cell) and not _SURROGATE.search(cell)
+                label = cell if is_plain else boxed(repr(cell))
+                labels[key] = label = boxed(f"{cell!r} #{len(labels)}") if label in taken else label
                 taken.add(label)
-    except (TypeError, RecursionError) as error:
+    except (ArithmeticError, RecursionError, TypeError) as error:
         raise InputError(
             f"Column {name!r} holds objects that cannot be compared ({error}). "
             "Convert it, or drop it."

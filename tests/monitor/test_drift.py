@@ -127,3 +127,45 @@ def test_one_failing_source_does_not_stop_the_others(shop):
     assert "no such file" in " ".join(out.split())
     assert "broke today" in out
     assert shop.night("--only", "orders") == BROKEN
+
+
+def test_an_fd_that_only_the_dirt_made_does_not_fail_the_repair(shop):
+    clean = [(1, "a", "NO"), (1, "a", "NO"), (2, "a", "NO"), (3, "b", "FR"), (3, "b", "FR")]
+    shop.configure()
+    shop.write(clean, "zip,city,country")
+    shop.night("--new-baseline")
+    shop.write([(1, "a", "SE"), clean[1], (2, "typo", "NO"), *clean[3:]], "zip,city,country")
+    assert shop.night()[2]["city -> zip"] == "new"
+    shop.write(clean, "zip,city,country")
+    code, _, changes = shop.night()
+    assert (code, changes["city -> zip"], changes["zip -> country"]) == (0, "lapsed", "repaired")
+
+
+@pytest.mark.parametrize("gap", ["column", "rows"])
+def test_a_broken_fd_is_remembered_across_a_gap(shop, gap):
+    shop.corrupt()
+    assert shop.night() == BROKEN
+    if gap == "column":
+        shop.write([row[1:] for row in shop.rows], "city,country,id")
+    else:
+        shop.write([])
+    assert shop.night("--new-baseline")[0] == 0
+    shop.corrupt()
+    assert shop.night()[2]["zip -> city"] == "broken"
+
+
+def test_a_failed_retry_keeps_the_baseline_and_a_shrunken_table_is_doubted(shop):
+    first = shop.runs[0]["run_id"]
+    (shop.folder / "orders.csv").unlink()
+    assert shop.night("--run-id", first)[1] == "failed"
+    shop.write(shop.rows[:1])
+    assert shop.night()[:2] == (2, "empty")
+    shop.corrupt()
+    assert shop.night("--run-id", first) == shop.night() == BROKEN
+
+
+def test_mistakes_on_the_command_line_lose_nothing_and_are_told(shop):
+    assert shop.command("monitor", "-o", shop.folder / "orders.csv")[0] == 2
+    assert "was not accepted" in shop.command("monitor", "--accept", "nope -> city")[2]
+    shop.configure('exclude = ["City"]')
+    assert shop.night()[:2] == (2, "failed")

@@ -1,6 +1,13 @@
 """Three nights on a real catalog table and a real PostgreSQL table."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+import pytest
+
+from sdp_spark.model.runs import Run
+from sdp_spark.monitor.spark_history import CatalogTable
 
 ROWS = "VALUES (1, 'a'), (1, 'a'), (2, 'a'), (3, 'b')"
 
@@ -61,3 +68,16 @@ def test_a_pattern_that_finds_nothing_is_a_failure(spark, shop):
     shop.configure(above='[[sources]]\ntable = "default.no_such_*"')
     assert shop.night() == (2, "failed", {})
     assert shop.runs[1]["status"] == "ok"
+
+
+@pytest.mark.heavy
+def test_runs_that_write_to_a_catalog_table_at_once_lose_nothing(spark):
+    history = CatalogTable("default.at_once", keep_values=False)
+    runs = [Run(str(at), "t", datetime.now(UTC), "ok", 0, True, "{}", 1.0) for at in range(4)]
+    history.prepare()
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            list(threads.map(history.add, runs))
+        assert history.runs("t") == runs
+    finally:
+        spark.sql("DROP TABLE default.at_once")

@@ -64,7 +64,7 @@ def test_spark_submit_with_py_files(cluster, table, tmp_path):
     subprocess.run(make, check=True, capture_output=True)
     assert len(list(tmp_path.glob("sdp_spark-*.whl"))) == 1
 
-    def submit(master, *arguments):
+    def submit(master, job, *arguments):
         command = [f"{cluster['SPARK_HOME']}/bin/spark-submit", "--master", master]
         command += [f"--conf={k}={v}" for k, v in {**SETTINGS, **mount(tmp_path)}.items()]
         command += [
@@ -73,7 +73,11 @@ def test_spark_submit_with_py_files(cluster, table, tmp_path):
             "--conf=spark.executor.memory=1g",
             "--conf=spark.executor.cores=1",
         ]
-        command += ["--py-files", "sdp_spark.zip", ROOT / "jobs" / "discover.py", *arguments]
+        command += [
+            "--driver-java-options",
+            f"-Dlog4j2.configurationFile={ROOT}/conf/log4j2.properties",
+        ]
+        command += ["--py-files", "sdp_spark.zip", ROOT / "jobs" / job, *arguments]
         return subprocess.run(
             command,
             cwd=tmp_path,
@@ -84,12 +88,15 @@ def test_spark_submit_with_py_files(cluster, table, tmp_path):
             timeout=300,
         )
 
-    done = submit(CLUSTER, "t.parquet", "-k3", "-o", "viewfs://test/mount/out.json")
+    done = submit(CLUSTER, "discover.py", "t.parquet", "-k3", "-o", "viewfs://test/mount/out.json")
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
+    assert " INFO " not in done.stderr
     profile = json.loads((tmp_path / "out.json").read_text())
     assert profile["fds"] == json.loads(sdp_spark.discover(table, 3).to_json())["fds"]
     assert profile["stats"]["engine"] == "spark"
-    done = submit("local[1]", "nothing.parquet")
+    done = submit("local[1]", "check.py", "t.parquet", "--fd", "-> c0", "--examples=0")
+    assert (done.returncode, "BROKEN" in done.stdout) == (1, True), done.stderr
+    done = submit("local[1]", "monitor.py", "nothing.toml")
     assert (done.returncode, done.stdout) == (2, "")
     assert "sdp-spark: error:" in done.stderr
 

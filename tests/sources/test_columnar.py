@@ -45,8 +45,8 @@ def test_a_pattern_picks_files_and_keeps_the_partitions_below_it(tmp_path):
 
 
 def test_files_are_matched_by_name_and_widened(tmp_path):
-    write(tmp_path / "1.parquet", a=pa.array([1], pa.int8()), b=["x"], c=[None])
-    write(tmp_path / "sub" / "no-ending", c=[1.5], b=pa.array(["x"], pa.large_string()), a=[257])
+    write(tmp_path / "1.parquet", a=pa.array([1], pa.int8()), b=["x"], c=[[]])
+    write(tmp_path / "sub" / "no-ending", c=[[1.5]], b=pa.array(["x"], pa.large_string()), a=[257])
     assert distinct(tmp_path) == (2, {"a": 2, "b": 1, "c": 2})
 
 

@@ -1,8 +1,10 @@
 import gzip
+import json
 import sys
 from datetime import date
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import sdp_spark
@@ -29,6 +31,15 @@ def test_json_objects_can_be_flattened(tmp_path):
     (tmp_path / "no-ending").write_text(LINES, encoding="utf-16")
     found = fds(tmp_path / "no-ending", input_format="jsonl", flatten=True, columns="address")
     assert found == ["address.zip -> address.city", "address.city -> address.zip"]
+
+
+def test_rules_reach_the_strings_of_a_mixed_column_and_nothing_else(tmp_path):
+    values = ['"NA"', "null", '"x "', '"X"', '["x"]', '["X"]', "5", '"⟨5⟩"']
+    (tmp_path / "t.jsonl").write_text("".join(f'{{"a": {value}}}\n' for value in values))
+    options = {"null": "NA", "trim": True, "ignore_case": True}
+    assert distinct(tmp_path / "t.jsonl", **options) == (8, {"a": 6})
+    frame = pd.DataFrame({"a": list(map(json.loads, values))})
+    assert distinct(frame, **options) == (8, {"a": 6})
 
 
 @pytest.mark.parametrize(

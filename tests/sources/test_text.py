@@ -160,6 +160,15 @@ def test_title_lines_are_skipped_with_a_warning(file, above):
         ("price;weight\n1,5;2,5\n", [["price", "weight"], ["1,5", "2,5"]]),
         ("a\n1\n\n \n", [["a"], ["1"], [" "]]),
         ("a,b", [["a", "b"]]),
+        ("id|Name, first\n1|Doe, J\n", [["id", "Name, first"], ["1", "Doe, J"]]),
+        ("genres\nAction|Comedy\nDrama\n", [["genres"], ["Action|Comedy"], ["Drama"]]),
+        ("price\n1,5\n2,5\n", [["price"], ["1,5"], ["2,5"]]),
+        ("Report\nid, x\n1, 2\n", [["id", " x"], ["1", " 2"]]),
+        ("a,b\n„Gruß“,Müller\n".encode("cp1252"), [["a", "b"], ["„Gruß“", "Müller"]]),
+        (
+            "город,страна\nИшим,Югра\n".encode("utf-16-le"),
+            [["город", "страна"], ["Ишим", "Югра"]],
+        ),
     ],
 )
 def test_what_is_no_data_is_skipped_and_nothing_else(file, content, expected):
@@ -205,14 +214,31 @@ def test_windows_1252_is_noticed_far_into_a_file(file, monkeypatch):
         ("a,b\n1,2\na,b\n3,4\n", "header is repeated in 1 row"),
         ("item,weight\n,kg\na,1\nb,2\n", "more names, or units"),
         ("item,weight\na,1\nb,2\nTotal,3\n", "looks like a total"),
+        ("Staff list,\nname,city\nAl,Oslo\n", "--skip-lines"),
+        ("name,size (w;h)\nx,a;b\n", "Set --delimiter"),
         ("name,2019\nx,5\ny,7\n", None),
         ("0,1\n5,6\n", None),
         ("city,country\nOslo,Norway\n", None),
     ],
 )
 def test_a_doubtful_header_gets_a_warning(file, content, warning):
-    found = [text for text in sdp_spark.discover(file(content)).warnings if "No FDs" not in text]
+    found = [
+        text
+        for text in sdp_spark.discover(file(content)).warnings
+        if not text.startswith(("No FDs", "Column 2 has"))
+    ]
     assert [warning in text for text in found] == [True] * bool(warning)
+
+
+def test_a_quoted_line_end_survives_between_the_parsers_blocks(file):
+    assert distinct(file("a,b\np,1\n" + '"a\r\nb",1\n' * 480_000)) == (480_001, {"a": 2, "b": 1})
+
+
+def test_a_sparse_last_column_is_no_trailing_separator(file, tmp_path):
+    assert distinct(file("a,b,\n" + "1,2,\n" * 200 + "1,2,x\n"))[1] == {"a": 1, "b": 1, "_c2": 2}
+    file("1,2,\n", "1.tsv")
+    file("1,2,3\n", "2.tsv")
+    assert distinct(tmp_path / ".." / tmp_path.name / "*.tsv", header=False)[1]["_c2"] == 2
 
 
 def test_a_name_may_start_with_a_tilde(file, tmp_path, monkeypatch):
@@ -238,7 +264,7 @@ def test_a_long_row_is_an_error_with_its_line(file, engine):
         (b"a,b\n1,2\n1,2,\n1,2\n", "line 3: 3 fields where"),
         (b"a,b\n1,2,3\n4,5,6\n", "line 2: 3 fields where"),
         (b"name\nSmith, John\nDoe, Jane\n", "line 2: 2 fields where"),
-        (b"a,b,\n" + b"1,2,\n" * 200 + b"1,2,3\n", "line 202: a value stands past"),
+        (b"a,b,\n" + b"1,2,\n" * 60_000 + b"1,2,3\n", "line 60,002: a value stands past"),
         (b"a,b\n\xc3\xa9,2\n\xe9,3\n", "line 3: the text is not all utf-8"),
         (b"\xef\xbb\xbfa,b\n\xe9,3\n", "line 2: the text is not utf-8"),
         (b"a,b\n\x81,3\n", "line 2: the text is not"),

@@ -5,6 +5,8 @@ string columns cross twice as fast. Each string is followed by a control charact
 that character, the count of them is off, and the table is scanned again without bundling.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

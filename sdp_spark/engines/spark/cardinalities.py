@@ -1,5 +1,7 @@
 """Each column's exact number of values, with the proof that its fingerprints are one-to-one."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
 

@@ -4,6 +4,8 @@ The first shuffle adds up each pair of values, and the second brings each group'
 ones together. So no bucket overflows, even if one group has every row and each row another value.
 """
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence

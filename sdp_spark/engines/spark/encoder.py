@@ -1,5 +1,7 @@
 """The executors' side of the scan: rows become blocks, with dictionaries, seals and summaries."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -138,7 +140,7 @@ class Summary:
     notes: Notes = field(default_factory=Counter)
     garbled: bool = False
 
-    def add(self, other: "Summary") -> None:
+    def add(self, other: Summary) -> None:
         self.rows += other.rows
         self.digest = (self.digest + other.digest) % 2**64
         self.blocks += other.blocks

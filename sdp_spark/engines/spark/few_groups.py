@@ -4,6 +4,8 @@ A block checks each candidate on its own rows and sends one row of each group. T
 blocks have every group of the table, and show every violation that no single block shows.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial

@@ -1,5 +1,7 @@
 """Partial answers from blocks and buckets, and how they add up. Python integers never overflow."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -24,7 +26,7 @@ class _Finding:
     """The groups in all buckets so far. Buckets share none."""
     differences: list[ColumnSet] = field(default_factory=list)
 
-    def add(self, other: "_Finding") -> None:
+    def add(self, other: _Finding) -> None:
         self.in_a_block = max(self.in_a_block, other.in_a_block)
         self.in_buckets += other.in_buckets
         self.differences += other.differences
@@ -80,7 +82,7 @@ class Findings:
         ]
         return from_message([findings, list(self.overflowed)])
 
-    def absorb(self, others: Iterable[Arrays]) -> "Findings":
+    def absorb(self, others: Iterable[Arrays]) -> Findings:
         for findings, overflowed in map(to_message, others):
             self.overflowed.update(overflowed)
             for position, *fields in findings:

@@ -4,6 +4,8 @@ A parcel travels as a run of small rows. Spark hands Python 10,000 rows at a tim
 size, and some platforms forbid changing that, so a whole block in one row could fill a worker.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby, pairwise
 from operator import itemgetter

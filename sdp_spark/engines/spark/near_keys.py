@@ -4,6 +4,8 @@ A layout is the table in buckets by one pivot, less the rows that are alone in t
 serves every later candidate that contains the pivot, with no further shuffle.
 """
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 

@@ -1,5 +1,7 @@
 """The row sample for the driver: the only table rows that ever reach it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from functools import partial
 

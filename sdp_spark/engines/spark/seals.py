@@ -5,6 +5,8 @@ however the rows are ordered or partitioned. Every bucket of a shuffle gets the 
 sender and checks it, so not even a retry of one task can blend two states of the source.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import TypeAlias

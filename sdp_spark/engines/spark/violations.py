@@ -1,5 +1,7 @@
 """The rows of an FD's violating groups, as a lazy DataFrame."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 
 import pyarrow as pa

@@ -7,7 +7,7 @@ from sdp_spark.insights.evidence import weigh
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import printable
 from sdp_spark.model.profile import Profile
-from sdp_spark.reports.exports.sql import table_parts, unnameable
+from sdp_spark.reports.exports.sql import constants_note, table_parts, unnameable
 
 MACRO_PATH = "macros/functional_dependency.sql"
 MACRO = """\
@@ -45,9 +45,11 @@ _LIKE_A_TEMPLATE = re.compile(r"[{}()\\]")
 
 
 def model_name(profile: Profile, table: str | None) -> str:
-    return re.sub(
-        r"\W", "_", table if table and table.isidentifier() else table_parts(profile, table)[-1]
-    )
+    return table or table_parts(profile, None)[-1]
+
+
+def identifier(model: str) -> str:
+    return re.sub(r"\W", "_", model)
 
 
 def schema(profile: Profile, table: str | None) -> str:
@@ -71,7 +73,7 @@ def schema(profile: Profile, table: str | None) -> str:
         tests += [
             f"# {printable(str(fd))}",
             "- functional_dependency:",
-            f"    name: {json.dumps(f'{model}_fd{fd.rank}_{words}')}",
+            f"    name: {json.dumps(f'{identifier(model)}_fd{fd.rank}_{words}')}",
             "    arguments:",
             f"      lhs: [{', '.join(map(_name, fd.lhs))}]",
             f"      rhs: {_name(fd.rhs)}",
@@ -83,6 +85,7 @@ def schema(profile: Profile, table: str | None) -> str:
     lines = [
         f"# Written by sdp-spark. Needs dbt 1.10.8 or later, and {MACRO_PATH}.",
         *["# The profile is incomplete: better FDs may be missing."] * (not profile.complete),
+        *(f"# {note}." for note in constants_note(profile)),
         "version: 2",
         "",
         "models:",

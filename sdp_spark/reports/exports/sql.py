@@ -1,6 +1,7 @@
 """For each FD, a query that returns its violating groups."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -61,13 +62,20 @@ def comment(text: str) -> str:
 
 
 def unnameable(profile: Profile) -> set[str]:
-    """The columns whose names in the source are empty or repeated."""
-    names = profile.source.columns
+    """The columns whose names in the source are empty, or repeated if case is ignored."""
+    uses = Counter(name.lower() for name in profile.source.columns)
     return {
         c.name
         for c in profile.columns
-        if c.path and (not all(c.path) or names.count(c.path[0]) > 1)
+        if c.path and (not all(c.path) or uses[c.path[0].lower()] > 1)
     }
+
+
+def constants_note(profile: Profile) -> list[str]:
+    is_left_out = profile.constants and not profile.options.get("rank_constants")
+    return ["Constant columns are not tested. To test them, profile with --rank-constants"] * bool(
+        is_left_out
+    )
 
 
 def violation_queries(profile: Profile, dialect: Dialect, table: str | None) -> str:
@@ -75,7 +83,7 @@ def violation_queries(profile: Profile, dialect: Dialect, table: str | None) -> 
     parts = [
         comment("Each query returns the groups that violate one FD. No rows means that it holds")
     ]
-    parts += map(comment, caveats(profile))
+    parts += map(comment, [*caveats(profile), *constants_note(profile)])
     for fd, evidence in zip(profile.fds, weigh(profile), strict=True):
         weak = f" (weak: {', '.join(evidence.weaknesses)})" * bool(evidence.weaknesses)
         if hidden.intersection((*fd.lhs, fd.rhs)):
@@ -92,7 +100,7 @@ def caveats(profile: Profile) -> Iterator[str]:
     if where := profile.source.details.get("where"):
         yield f"The profile is only of the rows where {where}"
     if profile.options.get("trim") or profile.options.get("ignore_case"):
-        yield "trim() and lower() stand in for --trim and --ignore-case, and do less beyond ASCII"
+        yield "trim() and lower() do less than --trim and --ignore-case, as with tabs and accents"
 
 
 def _query(

@@ -1,7 +1,8 @@
 """Parquet and ORC files."""
 
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +17,15 @@ from sdp_spark.sources.files.readers import FileReader, FileTable, match_by_name
 
 _BYTES_PER_CELL = 24
 _BATCH_ROWS = 1 << 15
+_FAMILIES = (
+    is_string,
+    lambda kind: str(kind).endswith("binary"),
+    pa.types.is_decimal,
+    pa.types.is_floating,
+    pa.types.is_integer,
+    pa.types.is_timestamp,
+)
+_OUT_OF_RANGE = re.compile("out of bounds|not in range|out of range|Overflow", re.IGNORECASE)
 _CHECKSUMS = {"page_checksum_verification": True} if pa.cpp_version_info.major >= 15 else {}
 
 
@@ -40,19 +50,29 @@ def _wider(mine: pa.DataType, field: pa.Field, file: str, first: str) -> pa.Data
     if mine == field.type:
         return mine
     both = [plain_type(mine), plain_type(field.type)]
-    kin = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_timestamp)
     if all(map(is_string, both)):
         return pa.large_string()
-    if both[0] == both[1] or pa.null() in both or any(all(map(is_a, both)) for is_a in kin):
-        try:
+    if _are_kin(*both):
+        with suppress(pa.ArrowException):
             schemas = [pa.schema({"": kind}) for kind in both]
             return pa.unify_schemas(schemas, promote_options="permissive").types[0]
-        except pa.ArrowException:
-            pass
     raise InputError(
         f"Column {field.name!r} is {field.type} in {file} but {mine} in {first}. "
         "Profile the files apart, or rewrite them with one type."
     )
+
+
+def _are_kin(first: pa.DataType, second: pa.DataType) -> bool:
+    """Arrow would also widen integers to floats, which merges large ones."""
+    if first == second or pa.null() in (first, second):
+        return True
+    if first.num_fields and second.num_fields:
+        inner = [[kind.field(at) for at in range(kind.num_fields)] for kind in (first, second)]
+        same_names = (
+            not pa.types.is_struct(first) or len({tuple(f.name for f in fs) for fs in inner}) == 1
+        )
+        return same_names and all(_are_kin(a.type, b.type) for a, b in zip(*inner, strict=False))
+    return any(is_a(first) and is_a(second) for is_a in _FAMILIES)
 
 
 @dataclass(frozen=True)
@@ -140,7 +160,12 @@ def _opened(kind: str, file: File) -> Iterator[pa.NativeFile]:
             raise
         except (pa.ArrowException, OSError, UnicodeError) as error:
             name, cause = "ORC" if kind == "orc" else "Parquet", " ".join(str(error).split())
+            remedy = f"Check that it is {name}, and that it was copied whole."
+            if _OUT_OF_RANGE.search(cause):
+                remedy = (
+                    "A value does not fit its column's type. Leave the column out with --exclude, "
+                    f"or let Spark read it: --input-format {kind} --option mergeSchema=true."
+                )
             raise InputError(
-                f"{file.name} cannot be read as {name}: {cause.rstrip('. ')}. "
-                f"Check that it is {name}, and that it was copied whole."
+                f"{file.name} cannot be read as {name}: {cause.rstrip('. ')}. {remedy}"
             ) from error

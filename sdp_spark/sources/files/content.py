@@ -1,6 +1,7 @@
 """A file's bytes, wherever they are and however they are packed."""
 
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -37,7 +38,11 @@ class File:
     @contextmanager
     def open_stored(self) -> Iterator[pa.NativeFile]:
         try:
-            with pa.OSFile(self.path) if self.path else pa.BufferReader(self.data) as stream:
+            with (
+                pa.OSFile(os.fsencode(self.path))
+                if self.path
+                else pa.BufferReader(self.data) as stream
+            ):
                 yield stream
         except FileNotFoundError as error:
             raise InputError(

@@ -19,6 +19,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _BEYOND_ASCII = re.compile("[^\0-\x7f\udc80-\udcff]")
+_COMMON = re.compile("[\xa0-\u017f\u2000-\u20cf]")
+"""Latin letters and punctuation. Text in windows-1252 seldom spells one by accident."""
+
 _UNDECODED = re.compile("[\udc80-\udcff]")
 """What the "surrogateescape" error handler leaves in place of a bad byte."""
 
@@ -58,12 +61,12 @@ def choose_encoding(file: File, named: str | None) -> str | None:
             raise InputError(f"{file.name} is not {named} text. Leave --encoding out.")
         return marked
     for order, high, low in (("le", head[1::2], head[::2]), ("be", head[::2], head[1::2])):
-        if high.count(0) > 8 * low.count(0) and 4 * high.count(0) > len(high):
+        if high.count(0) > 8 * low.count(0) and (4 * high.count(0) > len(high) or b"\n" in low):
             return f"utf-16-{order}"
     if 50 * head.count(0) < len(head) and not re.search(rb"[\x01-\x08\x0e-\x19]", head):
         return None
     raise InputError(
-        f"{file.name} is not text. If it is, name its encoding, as in --encoding utf-32-le. "
+        f"{file.name} is not text. If it is, name its encoding, as in --encoding utf-16-le. "
         "Otherwise save it as Parquet or CSV."
     )
 
@@ -114,12 +117,12 @@ def as_utf_8(lines: bytes, offset: int, encoding: str | None) -> tuple[bytes, bo
     raise BadRow(
         offset + bad,
         f"the text is not {encoding or 'all utf-8, nor all ' + LEGACY}. Mend the line, or name "
-        "the encoding, as in --encoding iso-8859-1.",
+        "the encoding, as in --encoding windows-1252.",
     )
 
 
 def _has_real_utf_8(lines: bytes) -> bool:
     """Read as windows-1252, a letter in UTF-8 would differ from the same letter elsewhere."""
     text = lines.decode("utf-8", "surrogateescape")
-    good = _BEYOND_ASCII.subn("", text)[1]
-    return good > 0 and good * _BAD_BYTES_PER_ACCIDENT > _UNDECODED.subn("", text)[1]
+    good, common, bad = (kind.subn("", text)[1] for kind in (_BEYOND_ASCII, _COMMON, _UNDECODED))
+    return good > bad or common * _BAD_BYTES_PER_ACCIDENT > bad

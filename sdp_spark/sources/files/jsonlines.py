@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from sdp_spark.engines.spark.feed import Notes
+from sdp_spark.kernels.folding import boxed, needs_no_box
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.reading import Reading
 from sdp_spark.sources.fields import DEEPEST_NESTING
@@ -23,7 +24,7 @@ from sdp_spark.sources.files.readers import FileReader, FileTable
 from sdp_spark.sources.files.records import Dialect
 
 Shape: TypeAlias = "dict[str, Shape] | str | None"
-"""What a key holds: objects with these keys, "strings", "any" value, or only null."""
+"""What a key holds: objects with these keys, "strings", "scalars", "any" value, or only null."""
 
 _MOST_KEYS = 1000
 """A nested object with more is a map. It is compared whole, and not flattened."""
@@ -132,7 +133,9 @@ def _depth(value: object) -> int:
 def _shape(values: Sequence[Any], level: int) -> Shape:
     kinds = set(map(type, values)) - {type(None)}
     if kinds != {dict}:
-        return None if not kinds else "strings" if kinds == {str} else "any"
+        if not kinds:
+            return None
+        return "strings" if kinds == {str} else "scalars" if kinds <= {_Number, bool} else "any"
     objects = [value for value in values if value is not None]
     keys = dict.fromkeys(key for each in objects for key in each)
     if len(keys) > (_MOST_KEYS if level else _MOST_TOP_KEYS):
@@ -143,8 +146,10 @@ def _shape(values: Sequence[Any], level: int) -> Shape:
 def _merged(shapes: Sequence[Shape], level: int) -> Shape:
     known = [shape for shape in shapes if shape is not None]
     objects = [shape for shape in known if isinstance(shape, dict)]
-    if not known or len(objects) < len(known):
-        return None if not known else "strings" if known.count("strings") == len(known) else "any"
+    if not known:
+        return None
+    if len(objects) < len(known):
+        return known[0] if known.count(known[0]) == len(known) else "any"
     keys = dict.fromkeys(key for each in objects for key in each)
     if len(keys) > (_MOST_KEYS if level else _MOST_TOP_KEYS):
         return "any"
@@ -165,7 +170,11 @@ def _array(values: list[Any], shape: Shape) -> pa.Array:
         ]
         absent = pa.array([value is None for value in values], pa.bool_())
         return pa.StructArray.from_arrays(fields, fields=list(_type(shape)), mask=absent)
-    texts = values if shape == "strings" else [None if v is None else _text(v) for v in values]
+    texts = values
+    if shape == "scalars":
+        texts = [None if v is None else _text(v) for v in values]
+    elif shape != "strings":
+        texts = [v if v is None or needs_no_box(v) else boxed(_text(v)) for v in values]
     try:
         return pa.array(texts, pa.string())
     except UnicodeEncodeError:  # half of a surrogate pair

@@ -35,6 +35,8 @@ class Head(NamedTuple):
     """The data rows below it."""
     top: int
     """Where the first line is that was not declared away."""
+    rival: str | None = None
+    """Another delimiter that fits just as well."""
 
 
 def read_head(data: bytes, is_whole: bool, reading: Reading) -> Head | None:
@@ -51,7 +53,15 @@ def read_head(data: bytes, is_whole: bool, reading: Reading) -> Head | None:
         for candidate in delimiter or _DELIMITERS
         if (head := _head(Dialect(candidate, reading.quotes), data, top, is_whole, has_titles))
     ]
-    return max(heads, key=_merit, default=None)
+    if not heads:
+        return None
+    best, *others = sorted(heads, key=_merit, reverse=True)
+    rivals = (
+        h.dialect.delimiter
+        for h in others
+        if _merit(best)[0] and _merit(h)[:-1] == _merit(best)[:-1]
+    )
+    return best._replace(rival=next(rivals, None))
 
 
 def _head(dialect: Dialect, data: bytes, top: int, is_whole: bool, has_titles: bool) -> Head | None:
@@ -68,16 +78,20 @@ def _head(dialect: Dialect, data: bytes, top: int, is_whole: bool, has_titles: b
     return Head(dialect, records[:start], records[start], rows, top)
 
 
-def _merit(head: Head) -> tuple[bool, float, int]:
-    """Whether the delimiter splits the header, the share of the lines that then fit, and how few
-    quotes are left over."""
-    names = head.first.fields
+def _merit(head: Head) -> tuple[float, ...]:
+    """In order: whether the delimiter splits the header, the share of the lines that then fit, few
+    quotes left over, decimal commas kept whole, no field behind a space, and many fields."""
+    names, rows = head.first.fields, head.rows
     if len(names) == 1:
-        return False, head.dialect.delimiter == ",", 0
-    width = row_width(head)
-    fitting = sum(len(row) == width for row in head.rows) + 1
-    quotes = sum(field.count('"') for row in [names, *head.rows] for field in row)
-    return True, fitting / (len(head.rows) + len(head.titles) + 1), -quotes
+        are_numbers = len(rows) > 1 and all(
+            len(r) == 1 and _NUMBER_OR_DATE.match(r[0]) for r in rows
+        )
+        return False, are_numbers and has_decimal_commas(head), head.dialect.delimiter == ",", 1
+    width, fields = row_width(head), [field for row in [names, *rows] for field in row]
+    fitting = (sum(len(row) == width for row in rows) + 1) / (len(rows) + len(head.titles) + 1)
+    quotes = sum(field.count('"') for field in fields)
+    is_spaced = any(field.startswith(" ") for field in fields)
+    return True, fitting, -quotes, has_decimal_commas(head), not is_spaced, len(names)
 
 
 def _header_position(records: list[Record]) -> int:
@@ -102,9 +116,10 @@ def _are_names(fields: list[str], width: int, rows: Sequence[list[str]]) -> bool
     return (
         len(names) >= max(2, *map(_filled, rows), 0)
         and abs(len(fields) - width) <= 1
+        and 2 * sum(len(row) == width > 1 for row in rows) > len(rows)
         and all(names[1:])
         and len(set(names)) == len(names)
-        and not names[1].startswith(" ")
+        and (not names[1].startswith(" ") or _stands_out(names, rows))
         and not looks_like_data(names, rows)
     )
 
@@ -119,7 +134,9 @@ def _stands_out(names: list[str], rows: Sequence[list[str]]) -> bool:
 
 def looks_like_data(names: list[str], rows: Sequence[list[str]]) -> bool:
     """Whether the supposed names have the shape of the values below, or are among them."""
-    rows = [row for row in rows if row != names]  # a repeated header has a warning of its own
+    rows = [
+        row for row in rows if row[1:] != names[1:] or not names[1:]
+    ]  # a repeated header has a warning of its own
     if _stands_out(names, rows) or names == list(map(str, range(len(names)))):
         return False
     columns = _columns(names, rows)
@@ -128,6 +145,15 @@ def looks_like_data(names: list[str], rows: Sequence[list[str]]) -> bool:
         if _NUMBER_OR_DATE.match(name.strip()) and not is_year_of_column:
             return True
     return any(name in below for name, below in zip(names, columns, strict=True))
+
+
+def may_be_a_title(names: list[str], rows: Sequence[list[str]]) -> bool:
+    """Whether the header has one name for many columns, or is a label with names further down."""
+    if _filled(names) == 1 and max(map(_filled, rows), default=0) > 1:
+        return True
+    return names[0].endswith(":") and any(
+        _stands_out(rows[at], rows[at + 1 :]) for at in range(min(len(rows), 5))
+    )
 
 
 def has_second_header(rows: Sequence[list[str]]) -> bool:
@@ -164,4 +190,6 @@ def column_count(head: Head) -> int:
 
 
 def has_decimal_commas(head: Head) -> bool:
-    return any(_DECIMAL_COMMA.match(field) for row in head.rows for field in row)
+    return any(
+        _DECIMAL_COMMA.match(field) for row in [head.first.fields, *head.rows] for field in row
+    )

@@ -98,15 +98,15 @@ def list_local(location: str, path: str, cleanup: ExitStack) -> Listing | None:
 
 
 def _listing(location: str, paths: Sequence[str], base: str | None) -> Listing:
-    files = [File(path, os.path.abspath(path), os.path.getsize(path)) for path in paths]
-    below = [Path(path).relative_to(base).as_posix() for path in paths] if base else []
+    files = [File(path, str(Path(path).absolute()), os.path.getsize(path)) for path in paths]
+    below = [Path(os.path.relpath(path, base)).as_posix() for path in paths] if base else []
     stamps = {str(file.path): stamp(str(file.path)) for file in files}
     return Listing(location, files, base, below, stamps)
 
 
 def _files_under(path: str) -> Iterator[str]:
     if not os.path.isdir(path):
-        yield os.path.normpath(path)
+        yield str(Path(path))
         return
     with os.scandir(path) as entries:
         visible = [entry.path for entry in entries if not is_hidden(entry.name)]
@@ -138,7 +138,11 @@ def _partitions(location: str, relative_paths: Sequence[str]) -> dict[str, list[
             "Name one part of it, or move the others out."
         )
     values = [
-        [None if text in (_HIVE_NULL, "") else unquote(text) for _, sign, text in parts if sign]
+        [
+            None if text in (_HIVE_NULL, "") else unquote(text, errors="backslashreplace")
+            for _, sign, text in parts
+            if sign
+        ]
         for parts in folders
     ]
     return {key: [row[at] for row in values] for at, key in enumerate(min(chains, default=()))}

@@ -115,7 +115,12 @@ class Files(Source):
         self.fields = fields_of(self._schema)
         details = {**table.details, "files": len(listing.files)}
         self.origin = Origin(table.kind, listing.location, details=details)
-        self.warnings = [*warnings, *table.warnings]
+        hidden = [
+            f"The files have a column {key!r}, so the folders' values for it are not used."
+            for key in listing.partitions
+            if key not in keys
+        ]
+        self.warnings = [*warnings, *table.warnings, *hidden]
         self.is_text = table.kind in ("csv", "excel")
 
     def to_dataframe(self) -> "DataFrame":

@@ -1,5 +1,6 @@
 """Delimited text files. Every value stays text."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -74,6 +75,13 @@ def _describe(
 
     if reading.header:
         fields, count = layout.row_width(head), layout.column_count(head)
+        if count < min(
+            fields, len(first.fields)
+        ):  # look further, in case the column is only sparse
+            below = [record.fields for record in dialect.records(data[first.end :])]
+            count = layout.column_count(
+                head._replace(rows=[*head.rows, *(r for r in below if len(r) == fields)])
+            )
         names = [decoded(name) for name in first.fields[:count]]
         names = [name.strip() for name in names] if reading.trim else names
     else:  # without a name to go by, an empty last column may just be sparse
@@ -94,6 +102,19 @@ def _describe(
         warnings.append(
             f"Line {details['header_line']} is taken as the header, and the lines above it are "
             "skipped. If that is wrong, set --skip-lines or --delimiter."
+        )
+    elif (
+        reading.header
+        and reading.skip_lines is None
+        and layout.may_be_a_title(first.fields, head.rows)
+    ):
+        warnings.append(
+            "The first line is taken as the header. If it is a title, set --skip-lines."
+        )
+    if head.rival:
+        warnings.append(
+            f"Both {dialect.delimiter!r} and {head.rival!r} fit as the delimiter, and the first is "
+            "taken. Set --delimiter to be sure."
         )
     if reading.header and layout.looks_like_data(first.fields, head.rows):
         warnings.append(
@@ -116,7 +137,11 @@ def text_table(
     """Takes the files' names and layouts. The first file with a header gives the columns' order."""
     found = [(name, each) for name, each in zip(names, layouts, strict=True) if each]
     if not found:
-        raise InputError(f"{names[0]} is empty. A table needs at least a header line.")
+        below = " below the lines that --skip-lines passes over" * bool(reading.skip_lines)
+        raise InputError(f"{names[0]} is empty{below}. A table needs at least a header line.")
+    if not reading.header and len(found) > 1:  # a last column may be empty in only some files
+        layouts = [e and e._replace(names=[f"_c{at}" for at in range(e.fields)]) for e in layouts]
+        found = [(name, each) for name, each in zip(names, layouts, strict=True) if each]
     (first_name, first), readers = found[0], list[FileReader | None]()
     for name, each in zip(names, layouts, strict=True):
         order = match_by_name(each.names, name, first.names, first_name) if each else []
@@ -165,7 +190,9 @@ class TextReader(FileReader):
                 text, is_legacy = decoding.as_utf_8(chunk, offset, encoding)
                 notes["legacy_text"] += is_legacy
                 if len(self.layout.names) > 1 and header and header in chunk:
-                    notes["repeated_headers"] += chunk.splitlines().count(header)
+                    notes["repeated_headers"] += (
+                        chunk.replace(codecs.BOM_UTF8, b"").splitlines().count(header)
+                    )
                 table = self._parse(text, positions, notes)
                 if table is None:
                     raise self._first_problem(chunk, offset)
@@ -183,7 +210,11 @@ class TextReader(FileReader):
     def _parse(self, text: bytes, positions: list[int], notes: Notes) -> pa.Table | None:
         """None if a row does not fit. Blank rows are rare, so they are sought only on suspicion."""
         spare = range(len(self.layout.names), self.layout.fields)
-        table = self._by_arrow(text, [*positions, *spare], _BLOCK_BYTES)
+        # Arrow drops the LF of a quoted CRLF that falls between two of its blocks.
+        is_at_risk = b'"' in text and b"\r" in text
+        table = self._by_arrow(
+            text, [*positions, *spare], len(text) if is_at_risk else _BLOCK_BYTES
+        )
         if table is None or any(map(_has_a_row_of_nulls, table.to_batches())):
             kept, blanks = self._dialect.without_blanks(text, self.layout.fields)
             notes["blank_rows"] += blanks

@@ -1,5 +1,7 @@
 """A Spark DataFrame, classic or Connect."""
 
+from __future__ import annotations
+
 import json
 import math
 import re

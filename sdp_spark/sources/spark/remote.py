@@ -1,5 +1,7 @@
 """Files behind a URI. Spark reads Parquet and ORC itself, and brings text to our readers."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence

@@ -1,10 +1,13 @@
 """The Spark engine on real Spark, with blocks and buckets so small that every path runs."""
 
 import random
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
+from pyspark import cloudpickle
 
 import sdp_spark
 from sdp_spark.engines.spark import parcels
@@ -154,3 +157,24 @@ def test_parcels_larger_than_an_arrow_batch_survive_a_shuffle(spark):
         arrays[0].tolist() for arrays in parcels.collect(parcels.transform(shuffled, check), "test")
     )
     assert found == [[0, 0, 1], [0, 3_000_000, 1], [1, 1_500_000, 1], [1, 4_500_000, 1]]
+
+
+def test_tasks_name_nothing_that_an_executor_may_lack(spark, figure_1, monkeypatch):
+    """Neither this package, nor the insides of this version of numpy."""
+    pickles, map_batches = [], parcels.map_batches
+
+    def noting(rows, task, schema):
+        pickles.append(cloudpickle.dumps(task))
+        return map_batches(rows, task, schema)
+
+    monkeypatch.setattr(parcels, "map_batches", noting)
+    sdp_spark.discover(figure_1, engine="spark")
+    sdp_spark.check(figure_1, "Dest -> ID", engine="spark")
+
+    code = f"import pickle, sys; [pickle.loads(each) for each in {pickles!r}]; print(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-"], input=code, capture_output=True, text=True, check=True
+    )
+    assert len(pickles) > 10
+    assert "sdp_spark" not in done.stdout
+    assert not any(b"numpy._" in each or b"numpy.core" in each for each in pickles)
