@@ -107,7 +107,7 @@ def _in_rows(amount: int | float, rows: int) -> Fraction:
 def as_strings(option: str, value: str | Iterable[str]) -> tuple[str, ...]:
     """One string counts as a list of one, not as its letters."""
     is_list = isinstance(value, Iterable) and not isinstance(value, str | dict)
-    items = tuple(value) if is_list else (value,)
+    items: tuple[Any, ...] = tuple(value) if is_list else (value,)
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{option} takes a string or a list of strings, not {value!r}.")
     return items
