@@ -62,7 +62,7 @@ def discover(
         driver_rows: On Spark, the most table rows that the driver may hold; 0 is allowed.
         scratch: On Spark, a path or a schema for working data, in place of Spark's cache.
         time_limit: Seconds after which to stop searching, and return an incomplete profile.
-        strategy: "auto" is the fastest. The others are the paper's variants, for comparison.
+        strategy: "auto" is ours. The others are the paper's variants, for comparison.
         progress: Called with a `Progress` as the run goes on. True draws a display and False
             does not. By default there is one in a notebook.
         table: A catalog table or view, or with a JDBC URL, a table of that database.
