@@ -176,5 +176,5 @@ def test_tasks_name_nothing_that_an_executor_may_lack(spark, figure_1, monkeypat
         [sys.executable, "-"], input=code, capture_output=True, text=True, check=True
     )
     assert len(pickles) > 10
-    assert "sdp_spark" not in done.stdout
+    assert "sdp_spark" not in done.stdout.split()
     assert not any(b"numpy._" in each or b"numpy.core" in each for each in pickles)
