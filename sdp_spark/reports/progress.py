@@ -47,7 +47,7 @@ def _is_in_a_notebook() -> bool:
 
 def _describe(progress: Progress) -> str:
     line = f"{progress.seconds:6.1f} s  {progress.stage:10}"
-    if progress.stage in ("reading", "statistics", "checking"):
+    if progress.stage != "searching" and not (progress.batch or progress.threshold):
         return line.rstrip()
     return (
         f"{line}  batch {progress.batch:,}  threshold {progress.threshold:,}  "

@@ -94,7 +94,7 @@ def test_spark_submit_with_py_files(cluster, table, tmp_path):
     profile = json.loads((tmp_path / "out.json").read_text())
     assert profile["fds"] == json.loads(sdp_spark.discover(table, 3).to_json())["fds"]
     assert profile["stats"]["engine"] == "spark"
-    done = submit("local[1]", "check.py", "t.parquet", "--fd", "-> c0", "--examples=0")
+    done = submit("local[1]", "check.py", "t.parquet", "--fd", "-> c0, c1, c2", "--examples=0")
     assert (done.returncode, "BROKEN" in done.stdout) == (1, True), done.stderr
     done = submit("local[1]", "monitor.py", "nothing.toml")
     assert (done.returncode, done.stdout) == (2, "")
