@@ -21,6 +21,11 @@ def quoted(name: str) -> str:
     return printable(name if is_plain else '"' + name.replace('"', '""') + '"')
 
 
+def backticked(name: str) -> str:
+    """As an identifier of Spark SQL."""
+    return "`" + name.replace("`", "``") + "`"
+
+
 def unique(names: Sequence[str]) -> tuple[list[str], list[str]]:
     """A different, non-empty name for each column, and a warning for each that had to change."""
     taken, seen = set(names), set[str]()

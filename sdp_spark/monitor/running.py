@@ -10,6 +10,7 @@ from sdp_spark.engines.spark.failures import spark_failures
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.errors import InputError, SdpError
+from sdp_spark.model.names import backticked
 from sdp_spark.model.runs import Run, Summary
 from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past
@@ -133,4 +134,4 @@ def _matching(pattern: str) -> list[str]:
     )
     if not names:
         raise InputError(f"No table matches {pattern}. Check the pattern.")
-    return [schema + dot + (n if n.isidentifier() else f"`{n.replace('`', '``')}`") for n in names]
+    return [schema + dot + (n if n.isidentifier() else backticked(n)) for n in names]

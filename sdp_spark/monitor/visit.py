@@ -79,12 +79,8 @@ def _examine(watch: Watch, past: Past, blank: Run, clock: Clock) -> Run:
                 {fd.key: c for fd, c in zip(fds, checks, strict=True)}, profile.fds, is_comparable
             )
             if is_comparable and profile.rows:
-                ranked = {Dependency(fd.lhs, fd.rhs).key for fd in profile.fds}
-                left = [
-                    fd
-                    for fd in fds
-                    if fd.key in past.ranked - ranked and today.checks[fd.key].holds
-                ]
+                gone = past.ranked - {Dependency(fd.lhs, fd.rhs).key for fd in profile.fds}
+                left = [fd for fd in fds if fd.key in gone and today.checks[fd.key].holds]
                 today = replace(today, implied=_implied(loaded, names, left))
     has_rows = profile.rows > 0  # in no rows every FD holds, which must not count as a repair
     compares_columns = has_rows and past.has_same_selection(blank.options)

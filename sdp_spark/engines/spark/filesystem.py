@@ -1,6 +1,7 @@
 """Single files and folders on any storage that Spark can write. Loads without pyspark."""
 
 import os
+import re
 import shutil
 import uuid
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,11 @@ class HadoopPath:
         """Make the folder, and have the JVM remove it should it be shut down first."""
         self._system.mkdirs(self._path)
         self._system.deleteOnExit(self._path)
+
+
+def escape_wildcards(path: str) -> str:
+    """So that Hadoop does not take it for a pattern."""
+    return re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
 
 def write_file(spark: "SparkSession", uri: str, text: str) -> None:

@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from sdp_spark.engines.spark import jobs, parcels
 from sdp_spark.engines.spark.failures import spark_failures
-from sdp_spark.engines.spark.filesystem import HadoopPath, remove_folder
+from sdp_spark.engines.spark.filesystem import HadoopPath, escape_wildcards, remove_folder
 from sdp_spark.engines.spark.session import is_classic
 from sdp_spark.model.errors import InputError, SdpError
 
@@ -141,8 +141,7 @@ class _ScratchFolders(_Scratch):
         return partial(records.write.options(**_SMALL_ROW_GROUPS).mode("append").parquet, name)
 
     def _read(self, name: str) -> DataFrame:
-        not_a_pattern = re.sub(r"([\\*?\[\]{}])", r"\\\1", name)
-        return self._spark.read.schema(parcels.RECORD_SCHEMA).parquet(not_a_pattern)
+        return self._spark.read.schema(parcels.RECORD_SCHEMA).parquet(escape_wildcards(name))
 
     def _remove(self, name: str) -> None:
         remove_folder(self._spark, name)

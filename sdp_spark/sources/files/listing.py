@@ -20,6 +20,7 @@ from sdp_spark.sources.files.content import File
 
 _URI = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 _LOCAL_URI = re.compile(r"file:(//(localhost)?)?(?=/)", re.IGNORECASE)
+_WILDCARD = re.compile(r"[*?\[{]")
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 _PIPED_BYTES_IN_MEMORY = 32 << 20
 
@@ -122,9 +123,13 @@ def is_hidden(relative_path: str) -> bool:
     )
 
 
+def has_wildcard(location: str) -> bool:
+    return bool(_WILDCARD.search(location))
+
+
 def pattern_base(pattern: str) -> str:
     """The folder above the first wildcard."""
-    folder, slash, _ = re.split(r"[*?\[{]", pattern)[0].rpartition("/")
+    folder, slash, _ = _WILDCARD.split(pattern)[0].rpartition("/")
     return folder or slash or "."
 
 

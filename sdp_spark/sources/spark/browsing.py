@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from sdp_spark.engines.spark import jobs
 from sdp_spark.sources.files.lakehouse import MARKERS
-from sdp_spark.sources.files.listing import pattern_base
+from sdp_spark.sources.files.listing import has_wildcard, pattern_base
 
 _INSIDE_A_TABLE = re.compile(r"/(?:[^/]*=[^/]*|data)$")
 
@@ -29,7 +29,7 @@ def stamps_at(spark: SparkSession, location: str) -> Sequence[tuple[str, int, in
 def enclosing_lakehouse(spark: SparkSession, location: str) -> tuple[str, str] | None:
     """The kind and the folder of a table that the location is, matches, or is a partition of."""
     folders = [location.rstrip("/")]
-    if re.search(r"[*?\[{]", location):
+    if has_wildcard(location):
         folders.append(pattern_base(location))
     while _INSIDE_A_TABLE.search(folders[-1]):
         folders.append(folders[-1].rpartition("/")[0])

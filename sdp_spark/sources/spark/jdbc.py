@@ -13,7 +13,7 @@ from sdp_spark.engines.spark import jobs
 from sdp_spark.engines.spark.failures import spark_failures, with_causes
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import EngineError, InputError, SdpError
-from sdp_spark.model.names import position_of
+from sdp_spark.model.names import backticked, position_of
 from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import PASSWORD_VARIABLE, Reading, refuse_password
 from sdp_spark.sources.protocol import Source
@@ -95,10 +95,10 @@ def _read(spark: SparkSession, options: dict[str, str]) -> DataFrame:
         and "customschema" not in options
     ]
     if wide:
-        options["customschema"] = ", ".join(f"{_backticked(name)} STRING" for name in wide)
+        options["customschema"] = ", ".join(f"{backticked(name)} STRING" for name in wide)
     frame = _load(spark, options) if wide or partitioning else frame
     zeros = r"\.0*$|(\.\d*[1-9])0+$"
-    trimmed = {name: F.regexp_replace(_backticked(name), zeros, "$1") for name in wide}
+    trimmed = {name: F.regexp_replace(backticked(name), zeros, "$1") for name in wide}
     return frame.withColumns(trimmed) if trimmed else frame
 
 
@@ -144,7 +144,7 @@ def _with_bounds(
         position_of(wanted if wanted in names else folded.get(wanted.lower(), wanted), names)
     ]
     is_mysql = _database(options) in ("mysql", "mariadb")
-    column = _backticked(name) if is_mysql else '"' + name.replace('"', '""') + '"'
+    column = backticked(name) if is_mysql else '"' + name.replace('"', '""') + '"'
     query = f"(SELECT min({column}) AS least, max({column}) AS most FROM {options['dbtable']}) b"
     bounds = _load(spark, {**options, "dbtable": query}).toDF("a", "b")
     least, most = jobs.rows_of(bounds.selectExpr("string(a)", "string(b)"), "finding bounds")[0]
@@ -162,7 +162,3 @@ def _load(spark: SparkSession, options: dict[str, str]) -> DataFrame:
 
 def _database(options: dict[str, str]) -> str:
     return options["url"].lower().removeprefix("jdbc:").partition(":")[0]
-
-
-def _backticked(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"

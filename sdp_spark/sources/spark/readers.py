@@ -1,7 +1,6 @@
 """Spark's own readers, and ours as DataFrames."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +12,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 
 from sdp_spark.engines.spark import parcels
 from sdp_spark.engines.spark.feed import Feed, Notes
+from sdp_spark.engines.spark.filesystem import escape_wildcards
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.profile import Origin
@@ -66,7 +66,7 @@ def _refuse_lakehouse(location: str, path: str | None) -> None:
 
 def hadoop_uri(path: str) -> str:
     """A local path that Hadoop takes neither for a pattern nor for one on another file system."""
-    escaped = re.sub(r"([\\*?\[\]{}])", r"\\\1", str(Path(path).resolve()))
+    escaped = escape_wildcards(str(Path(path).resolve()))
     return escaped if escaped.startswith("/Volumes/") else f"file://{escaped}"  # Databricks
 
 

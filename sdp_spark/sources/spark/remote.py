@@ -24,7 +24,7 @@ from sdp_spark.sources.fields import FieldPath
 from sdp_spark.sources.files import formats, lakehouse
 from sdp_spark.sources.files.content import File
 from sdp_spark.sources.files.jsonlines import inspect_json, json_table
-from sdp_spark.sources.files.listing import Listing, no_files, pattern_base
+from sdp_spark.sources.files.listing import Listing, has_wildcard, no_files, pattern_base
 from sdp_spark.sources.files.readers import FileTable
 from sdp_spark.sources.files.source import Files, LocalFiles, Part, read_files, text_reading
 from sdp_spark.sources.files.text import TextLayout, inspect_text, text_table
@@ -42,7 +42,7 @@ def open_remote(location: str, reading: Reading) -> Source:
     spark = get_session()
     if found := browsing.enclosing_lakehouse(spark, location):
         kind, folder = found
-        if folder != location.rstrip("/") or re.search(r"[*?\[{]", folder):
+        if folder != location.rstrip("/") or has_wildcard(folder):
             raise lakehouse.part_of(kind, location, folder)
         lakehouse.refuse_other_formats(kind, location, reading)
         return open_versioned_path(kind, location, location)
@@ -67,8 +67,7 @@ def open_remote(location: str, reading: Reading) -> Source:
 
 def _listing(location: str, files: Sequence[File]) -> Listing:
     """Spark gives paths in full, so the location's last folder is sought in them."""
-    is_pattern = re.search(r"[*?\[{]", location)
-    base = pattern_base(location) if is_pattern else location.rstrip("/")
+    base = pattern_base(location) if has_wildcard(location) else location.rstrip("/")
     tail = re.sub(r"^[a-zA-Z][\w+.-]*:(//[^/]*)?|^\./", "", base).strip("/")
     below = [file.name.partition(f"/{tail}/" if tail else "://")[2] for file in files]
     return Listing(location, files, base, below)

@@ -9,6 +9,7 @@ from pyspark.sql import DataFrame, SparkSession
 from sdp_spark.engines.spark.failures import spark_failures
 from sdp_spark.engines.spark.session import get_session
 from sdp_spark.model.errors import NoConnector
+from sdp_spark.model.names import backticked
 from sdp_spark.model.profile import Origin
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.spark.dataframe import DataFrameSource
@@ -48,7 +49,7 @@ def open_versioned_path(
     version = next((value for key, value in options.items() if key.lower() in _WAYS_TO_PIN), None)
     if version is None and kind in ("delta", "iceberg"):
         if kind == "delta":
-            found: int | None = _delta_version(spark, f"delta.`{uri.replace('`', '``')}`")
+            found: int | None = _delta_version(spark, f"delta.{backticked(uri)}")
         else:
             found = _iceberg_version(spark.read.format(kind).load(f"{uri}#history"))
         if found is not None:
