@@ -163,7 +163,7 @@ def _search(loaded: Loaded, goal: Goal, options: Options, clock: Clock) -> tuple
     if allowed := options.allowed(loaded.statistics.rows):
         most_frequent = [contents.most_frequent for contents in loaded.contents if contents]
         measure = partial(_errors, loaded.checker, allowed)
-        table = Table(loaded.engine, loaded.statistics, most_frequent, measure, loaded.screen)
+        table = Table(loaded.engine, loaded.statistics, most_frequent, measure, loaded.screener)
         return loaded, search_within(table, goal, allowed, clock)
     while loaded.mend:
         try:

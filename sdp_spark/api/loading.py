@@ -18,7 +18,7 @@ from sdp_spark.engines.local.flow import LocalFlow
 from sdp_spark.engines.local.load import LocalTable
 from sdp_spark.engines.narrow import Shortfall
 from sdp_spark.engines.protocol import Checker
-from sdp_spark.kernels.groups.disputes import Screen
+from sdp_spark.kernels.groups.disputes import Screener
 from sdp_spark.kernels.values.dictionaries import Contents
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.kernels.values.spellings import Spelling
@@ -44,7 +44,7 @@ class Loaded:
     notes: Mapping[str, int]
     spellings: Sequence[Spelling]
     flow: Callable[[], Flow]
-    screen: Screen
+    screener: Screener
     warnings: Sequence[str] = ()
     mend: Callable[[Shortfall], "Loaded"] | None = None
     """If the engine lacks columns: reads what a search fell short of, for a new attempt."""
@@ -89,7 +89,7 @@ def load(
             local, checker = LocalEngine(table.codes, searches), LocalChecker(table)
             found = local.statistics()
             facts = table.contents, notes, table.spellings, partial(LocalFlow, table)
-            return Loaded("local", local, checker, found, *facts, checker.screen)
+            return Loaded("local", local, checker, found, *facts, checker)
         from sdp_spark.engines.spark.engine import SparkEngine
 
         place = where.most_driver_rows(len(columns)), where.scratch
@@ -98,7 +98,7 @@ def load(
         with unchanged(source):
             found = spark.statistics()
         learnt = spark.contents, spark.notes, spark.spellings
-        return Loaded("spark", spark, spark, found, *learnt, spark.flow, spark.screen)
+        return Loaded("spark", spark, spark, found, *learnt, spark.flow, spark)
 
     with ExitStack() as cleanup:
         try:

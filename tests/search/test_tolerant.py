@@ -40,7 +40,7 @@ def run(rows, width, allowed, rng, clock, k=None, rhs=None, max_lhs=None, **opti
         return [found.error(allowed) for found in checker.measure(fds, 0)]
 
     most_frequent = [contents.most_frequent for contents in loaded.contents]
-    table = Table(engine, engine.statistics(), most_frequent, measure, checker.screen)
+    table = Table(engine, engine.statistics(), most_frequent, measure, checker)
     wanted, size = (
         set_of(range(width) if rhs is None else rhs),
         width if max_lhs is None else max_lhs,
@@ -59,6 +59,7 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(evidence, "ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000, 1000]))
     monkeypatch.setattr(evidence, "_ROWS_PER_GROUP", rng.choice([0, 4]))
     monkeypatch.setattr(screening, "_FEWEST_CANDIDATES", rng.choice([1, 3]))
+    monkeypatch.setattr(screening, "_MOST_GROWTH", rng.choice([4, 1000]))
     monkeypatch.setattr(search, "_FEWEST_TO_SWEEP", rng.choice([1, 1, 9]))
     monkeypatch.setattr(search, "_ROWS_PER_ERROR_TO_SWEEP", rng.choice([0, 0, 8]))
     monkeypatch.setattr(covers, "_WORTH_A_COVER", rng.choice([0, 2]))
@@ -126,3 +127,28 @@ def test_a_full_queue_grows_only_with_the_depth(monkeypatch):
     monkeypatch.setattr(queue, "_MOST_CANDIDATES", 20)
     assert run(rows, 9, 2, rng, Clock())[1] == unbounded
     assert max(sizes) <= 20 + 9 < most / 3
+
+
+def test_groups_that_the_sample_misses_spare_a_count_of_the_whole_table(monkeypatch):
+    """Pairs of the first four columns give the last. Typos turn their 25 groups into over 150."""
+    rng, rows = random.Random(0), []
+    for _ in range(20_000):
+        a, b = rng.randrange(5), rng.randrange(5)
+        typos = [rng.randrange(5, 5000) if rng.random() < 0.005 else v for v in (a, a, b, b)]
+        rows.append([*typos, 5 * a + b])
+    loaded, measured = LocalTable(as_arrow(rows, 5), Rules()), []
+    engine, checker = LocalEngine(loaded.codes, False), LocalChecker(loaded)
+    engine.sample_limit = 2000
+
+    def measure(fds):
+        measured.extend(fds)
+        return [found.error(200) for found in checker.measure(fds, 0)]
+
+    most_frequent = [contents.most_frequent for contents in loaded.contents]
+    table = Table(engine, engine.statistics(), most_frequent, measure, checker)
+    goal = Goal(None, 1 << 4, 2, min_redundancy=len(rows) - 150, rank_constants=False)
+    assert not search_within(table, goal, 200, Clock()).fds
+    assert not measured
+    monkeypatch.setattr(screening, "_MOST_GROWTH", 0)
+    assert not search_within(table, goal, 200, Clock()).fds
+    assert len(measured) >= 4

@@ -7,10 +7,12 @@ import numpy as np
 
 from sdp_spark.engines.local.load import LocalTable
 from sdp_spark.engines.protocol import Sides
+from sdp_spark.kernels.arrays.bitsets import ColumnSet
 from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.codes import Codes
+from sdp_spark.kernels.groups.counting import occupy
 from sdp_spark.kernels.groups.disputes import Dispute
 from sdp_spark.kernels.groups.frequencies import Frequencies, Violations, columns_of
 from sdp_spark.kernels.groups.partitions import Partitions
@@ -46,6 +48,14 @@ class LocalChecker:
             return dispute.rows_to_fix(self._codes.take(dispute.rows(partitions, share)))
 
         return list(in_threads(count, disputes))
+
+    def count_slots(self, sets: Sequence[ColumnSet], bits: int) -> list[int]:
+        def count(columns: ColumnSet) -> int:
+            occupied = np.zeros(1 << bits, np.bool_)
+            occupy(occupied, self._codes, columns, range(self._codes.rows))
+            return int(np.count_nonzero(occupied))
+
+        return list(in_threads(count, sets))
 
     def look_up(self, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int, int], Any]:
         return {

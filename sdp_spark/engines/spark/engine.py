@@ -10,7 +10,7 @@ from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.cluster.storage import open_storage
 from sdp_spark.engines.protocol import Sides
 from sdp_spark.engines.spark.audit.flow import SparkFlow
-from sdp_spark.engines.spark.check import screening, violations
+from sdp_spark.engines.spark.check import screening, slots, violations
 from sdp_spark.engines.spark.load.cardinalities import count_columns
 from sdp_spark.engines.spark.load.encoder import Encoder
 from sdp_spark.engines.spark.load.sampling import draw_sample
@@ -20,6 +20,7 @@ from sdp_spark.engines.spark.validate import few_groups
 from sdp_spark.engines.spark.validate.near_keys import Layouts
 from sdp_spark.engines.spark.validate.partial_answers import PartialAnswers
 from sdp_spark.engines.spark.validate.routes import Plan, Planner, Route
+from sdp_spark.kernels.arrays.bitsets import ColumnSet
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.groups.disputes import Dispute
 from sdp_spark.kernels.groups.frequencies import Violations
@@ -114,6 +115,9 @@ class SparkEngine:
 
     def screen(self, disputes: Sequence[Dispute], share: float) -> list[list[int]]:
         return self._steadily(lambda: screening.screen(self._scan, self._sizing, disputes, share))
+
+    def count_slots(self, sets: Sequence[ColumnSet], bits: int) -> list[int]:
+        return self._steadily(lambda: slots.count(self._scan, sets, bits))
 
     def look_up(self, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int, int], Any]:
         return violations.look_up(self._scan, wanted)

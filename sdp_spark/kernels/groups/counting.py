@@ -42,6 +42,13 @@ def _hashed(table: Codes, column: int, rows: slice) -> NDArray[np.uint32]:
     return np.multiply(table.columns[column][rows], multiplier, dtype=np.uint32, casting="unsafe")
 
 
+def occupy(occupied: NDArray[np.bool_], table: Codes, columns: ColumnSet, rows: range) -> None:
+    """Mark the rows' slots, whose number is a power of two."""
+    for start in rows[::_ROWS_PER_CHUNK]:
+        chunk = slice(start, min(start + _ROWS_PER_CHUNK, rows.stop))
+        occupied[slots(table, columns, chunk, len(occupied).bit_length() - 1)] = True
+
+
 def count_to_cap(
     sample: Codes, columns: ColumnSet, cap: int, table_rows: int, rows_per_group: int = 1
 ) -> Tally:
@@ -53,9 +60,7 @@ def count_to_cap(
     occupied = np.zeros(1 << bits, np.bool_)
     counted, rows, before = 0, min(max(cap * 5 // 8, 1 << 11), sample.rows // 2), 0.0
     while True:
-        for start in range(counted, rows, _ROWS_PER_CHUNK):
-            chunk = slice(start, min(start + _ROWS_PER_CHUNK, rows))
-            occupied[slots(sample, columns, chunk, bits)] = True
+        occupy(occupied, sample, columns, range(counted, rows))
         at_least = int(np.count_nonzero(occupied))
         if at_least > cap:
             return Tally(at_least, table_rows)

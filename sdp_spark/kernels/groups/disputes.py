@@ -6,8 +6,8 @@ too few of those rows. They are its dissenters, and the rows that outvote them.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -48,11 +48,17 @@ class Dispute(NamedTuple):
         """For each candidate. Those in parts that share no row add up to a lower bound."""
         partitions = Partitions(table, _CACHE_BYTES)
         found = {
-            lhs: error_of(partitions, lhs, self.rhs, allowed=0).rows_to_fix
+            lhs: error_of(partitions, lhs, self.rhs, allowed=None).rows_to_fix
             for lhs in sorted(self.candidates, key=partitions.order)
         }
         return [found[lhs] for lhs in self.candidates]
 
 
-Screen: TypeAlias = Callable[[Sequence[Dispute], float], Sequence[Sequence[int]]]
-"""Lower bounds on the candidates' rows to fix, each from about that share of the table's rows."""
+class Screener(Protocol):
+    """Lower bounds from the whole table, for a small part of what its exact counts cost."""
+
+    def screen(self, disputes: Sequence[Dispute], share: float) -> Sequence[Sequence[int]]:
+        """On the candidates' rows to fix, each from about that share of the table's rows."""
+
+    def count_slots(self, sets: Sequence[ColumnSet], bits: int) -> Sequence[int]:
+        """On the sets' groups: how many hashes of so many bits their rows have."""

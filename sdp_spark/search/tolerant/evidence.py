@@ -7,6 +7,7 @@ minimal, and one that fails in some rows fails in all.
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
 from sdp_spark.kernels.arrays.threads import in_threads
@@ -31,6 +32,13 @@ _CACHE_BYTES = 128 << 20
 _MOST_REMEMBERED = 1 << 20
 _ROWS_PER_GROUP = 4
 """A sample with fewer shows only part of the groups, so more rows give a better bound."""
+
+
+class Look(NamedTuple):
+    lhs: ColumnSet
+    rhs: int
+    stage: int
+    bounds_supersets: bool = True
 
 
 class Evidence:
@@ -68,14 +76,15 @@ class Evidence:
         return self.codes.rows >= ROWS_WORTH_THREADS
 
     def look(self, lhs: ColumnSet, rhs: int, stage: int) -> Error:
-        return self.look_at_all([(lhs, rhs, stage)])[0]
+        return self.look_at_all([Look(lhs, rhs, stage)])[0]
 
-    def look_at_all(self, looks: Sequence[tuple[ColumnSet, int, int]]) -> list[Error]:
-        """Each look is two sides and a stage."""
-        errors = list(
-            in_threads(lambda at: error_of(self.samples[at[2]], *at[:2], self.allowed), looks)
-        )
-        for (lhs, rhs, stage), found in zip(looks, errors, strict=True):
+    def look_at_all(self, looks: Sequence[Look]) -> list[Error]:
+        def error(look: Look) -> Error:
+            allowed = self.allowed if look.bounds_supersets else None
+            return error_of(self.samples[look.stage], look.lhs, look.rhs, allowed)
+
+        errors = list(in_threads(error, looks))
+        for (lhs, rhs, stage, _), found in zip(looks, errors, strict=True):
             self.learn(lhs, rhs, found, self.is_whole(stage))
             is_narrow = self.outlook(found, stage) is Outlook.UNLIKELY and not self.is_whole(stage)
             if is_narrow and self.first_stage(lhs, rhs) <= stage:

@@ -1,11 +1,11 @@
-"""Spares the whole table's count for candidates that fail, though too narrowly for a sample."""
+"""Spares the whole table's count for candidates that are out, too narrowly for a sample."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
-from sdp_spark.kernels.groups.disputes import Dispute, Screen
+from sdp_spark.kernels.groups.disputes import Dispute, Screener
 from sdp_spark.search.tolerant.evidence import Evidence
 from sdp_spark.search.tolerant.queue import Candidate, Outlook
 
@@ -13,11 +13,15 @@ _FEWEST_CANDIDATES = 3
 _ROWS_PER_ERROR = 5
 _WORTH_A_COLUMN = 0.7
 """A base takes another column if no more than this share of its dissenters is left."""
+_SLOTS_PER_GROUP = 4
+_MOST_SLOT_BITS = 24
+_MOST_GROWTH = 4
+"""Of the groups, from a sample to the whole table, that is worth looking for."""
 
 
 class Screening:
-    def __init__(self, screen: Screen, evidence: Evidence, rows: int) -> None:
-        self._screen, self._evidence = screen, evidence
+    def __init__(self, screener: Screener, evidence: Evidence, rows: int) -> None:
+        self._screener, self._evidence, self._rows = screener, evidence, rows
         self._share = min(1, _ROWS_PER_ERROR * evidence.allowed / max(rows, 1))
         self._dissent = lru_cache(1 << 16)(self._share_of_dissenters)
 
@@ -29,12 +33,21 @@ class Screening:
         disputes = [
             Dispute(*key, some) for key, some in alike.items() if len(some) >= _FEWEST_CANDIDATES
         ]
-        counts = self._screen(disputes, self._share) if disputes else []
+        counts = self._screener.screen(disputes, self._share) if disputes else []
         return {
             (lhs, dispute.rhs): rows
             for dispute, wrong in zip(disputes, counts, strict=True)
             for lhs, rows in zip(dispute.candidates, wrong, strict=True)
         }
+
+    def past_the_cap(self, candidates: Iterable[Candidate], cap: int) -> set[ColumnSet]:
+        """Left-hand sides with groups that a sample misses, as typos make. One request at most."""
+        near = list({c.lhs for c in candidates if c.size > 1 and _MOST_GROWTH * c.bound > cap})
+        bits = (_SLOTS_PER_GROUP * cap).bit_length()
+        if len(near) < _FEWEST_CANDIDATES or bits > _MOST_SLOT_BITS or 2 * cap > self._rows:
+            return set()
+        counts = self._screener.count_slots(near, bits)
+        return {lhs for lhs, at_least in zip(near, counts, strict=True) if at_least > cap}
 
     def _needs_no_better_bound(self, candidate: Candidate) -> bool:
         is_doubted = candidate.outlook is Outlook.UNLIKELY

@@ -10,7 +10,7 @@ from itertools import product
 from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import members, set_of
-from sdp_spark.kernels.groups.disputes import Screen
+from sdp_spark.kernels.groups.disputes import Screener
 from sdp_spark.kernels.groups.tolerance import Error
 from sdp_spark.model.clock import Clock, OutOfTime
 from sdp_spark.search.batches import Pace
@@ -18,7 +18,7 @@ from sdp_spark.search.ordering import ColumnOrder
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.ranking import Ranking
 from sdp_spark.search.sdp import Goal, Outcome
-from sdp_spark.search.tolerant.evidence import Evidence
+from sdp_spark.search.tolerant.evidence import Evidence, Look
 from sdp_spark.search.tolerant.queue import CHILDLESS, UNSEEN, Candidate, Outlook, Queue
 from sdp_spark.search.tolerant.screening import Screening
 from sdp_spark.search.tolerant.sweep import Sweep
@@ -36,7 +36,7 @@ class Table(NamedTuple):
     most_frequent: Sequence[int]
     """For each column, the rows of its commonest value."""
     measure: Measure
-    screen: Screen
+    screener: Screener
 
 
 def search_within(table: Table, goal: Goal, allowed: int, clock: Clock) -> Outcome:
@@ -53,7 +53,7 @@ class _Search:
         self._queue, self._pace, self._nodes = Queue[Candidate](), Pace(table.engine, clock), 0
         self._evidence = Evidence(table.statistics, allowed)
         self._to_look_at: list[Candidate] = []
-        screening = Screening(table.screen, self._evidence, self._rows)
+        screening = Screening(table.screener, self._evidence, self._rows)
         self._verdicts = Verdicts(
             table.measure, screening, self._evidence, self._queue, ranking, self._pace
         )
@@ -188,9 +188,9 @@ class _Search:
 
     def _judge_on_samples(self) -> None:
         evidence, candidates = self._evidence, self._to_look_at
-        looks = [(each.lhs, each.rhs, self._stage_for(each)) for each in candidates]
+        looks = [Look(c.lhs, c.rhs, self._stage_for(c), not self._is_leaf(c)) for c in candidates]
         errors = evidence.look_at_all(looks)
-        for candidate, (*_, stage), found in zip(candidates, looks, errors, strict=True):
+        for candidate, (_, _, stage, _), found in zip(candidates, looks, errors, strict=True):
             if evidence.is_whole(stage):
                 self._pace.note(1)
                 self._verdicts.judge(candidate._replace(outlook=Outlook.UNKNOWN), found)

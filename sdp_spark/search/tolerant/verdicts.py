@@ -83,6 +83,8 @@ class Verdicts:
     def send(self) -> None:
         self._pace.send(len(self._asked))
         self._screen()
+        past = self._screening.past_the_cap(filter(None, self._asked.values()), self._ranking.cap)
+        self._asked = {sides: c for sides, c in self._asked.items() if sides[0] not in past}
         measured = self._measure(list(self._asked)) if self._asked else ()
         answers = list(zip(self._asked.items(), measured, strict=True))
         for (sides, _), found in answers:

@@ -210,3 +210,18 @@ def test_rows_in_dispute_show_most_of_an_error_and_never_more(spark, fan_out):
     assert oracle.violations(rows, [0, 2], 1)[2] == oracle.violations(rows, [0], 1)[2] == 100
     assert 70 < narrowed <= base <= 100
     assert [near_key, *of_a_key] == [0, 0]
+
+
+@pytest.mark.parametrize("fan_out", [256, pytest.param(2, marks=pytest.mark.slow)])
+def test_slots_show_the_groups_of_all_blocks_and_never_more(spark, fan_out):
+    """Each block sees its values in another order, and so gives them other codes."""
+    rng = random.Random(0)
+    rows = [(rng.randrange(20), rng.choice([None, *range(29)]), at // 100) for at in range(1000)]
+    with closing(
+        engine_for(as_dataframe(spark, rows, 3, 3), sizing(125, 70, fan_out=fan_out))
+    ) as engine:
+        engine.statistics()
+        counts = engine.count_slots(range(1, 8), bits=16)
+    for columns, at_least in enumerate(counts, 1):
+        groups = oracle.groups(rows, members(columns))
+        assert 0.95 * groups <= at_least <= groups
