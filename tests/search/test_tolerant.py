@@ -13,7 +13,7 @@ from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.model.clock import Clock
 from sdp_spark.search import batches
 from sdp_spark.search.sdp import Goal
-from sdp_spark.search.tolerant import covers, evidence, queue, screening, search, verdicts
+from sdp_spark.search.tolerant import covers, evidence, queue, screening, search, sweep, verdicts
 from sdp_spark.search.tolerant.search import Table, search_within
 from tests import oracle
 from tests.search.seeds import Countdown, over_seeds
@@ -152,3 +152,30 @@ def test_groups_that_the_sample_misses_spare_a_count_of_the_whole_table(monkeypa
     monkeypatch.setattr(screening, "_MOST_GROWTH", 0)
     assert not search_within(table, goal, 200, Clock()).fds
     assert len(measured) >= 4
+
+
+def test_single_columns_go_first_and_give_the_sweep_a_threshold(monkeypatch):
+    """The last two columns have far more groups than any pair of the others."""
+    rng, caps, expand = random.Random(0), [], sweep.Sweep._expand
+    rows = [[*rng.choices(range(2), k=5), at % 50, at % 50] for at in range(400)]
+
+    def watched(self, node):
+        caps.extend([self._ranking.cap] * (node.size > 1))
+        expand(self, node)
+
+    monkeypatch.setattr(sweep.Sweep, "_expand", watched)
+    monkeypatch.setattr(evidence, "ROWS_WORTH_THREADS", 0)
+    monkeypatch.setattr(search, "_FEWEST_TO_SWEEP", 1)
+    monkeypatch.setattr(rng, "choice", max)
+    assert run(rows, 7, 4, rng, Clock(), k=2)[1] == [([5], 6, 350, 0), ([6], 5, 350, 0)]
+    assert set(caps) == {50}
+
+
+def test_a_column_that_another_gives_exactly_does_not_double_the_walk(monkeypatch):
+    rng = random.Random(0)
+    rows = [[*rng.choices(range(2), k=6), at] for at in range(900)]
+    monkeypatch.setattr(rng, "choice", max)
+    copied = [[row[0], *row] for row in rows]
+    nodes = run(copied, 8, 1, rng, Clock())[0].nodes
+    monkeypatch.setattr(evidence.Evidence, "is_padded", lambda *_: False)
+    assert nodes < 0.85 * run(copied, 8, 1, rng, Clock())[0].nodes

@@ -80,7 +80,7 @@ def _cross_table(table: Codes, lhs: list[int], rhs: int) -> Ints | None:
         np.add(keys, codes, out=keys, dtype=np.uint32, casting="unsafe")
         width *= values
     cells = np.zeros(width, np.int32)
-    np.add.at(cells, keys.astype(np.intp), np.int32(1))
+    np.add.at(cells, keys, np.int32(1))
     return cells.reshape(table.widths[rhs], -1)
 
 

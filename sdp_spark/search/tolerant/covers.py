@@ -28,7 +28,9 @@ _WORTH_A_COVER = 2
 class Covers:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._rng = evidence, random.Random(0)
-        self._cells, self._values = low_bytes(evidence.codes), even_values(evidence.codes)
+        self._rows = max(_ROWS_PER_ERROR * evidence.allowed, _FEWEST_ROWS)
+        sample = evidence.codes.head(self._rows)
+        self._cells, self._values = low_bytes(sample), even_values(sample)
         self._pairs = max(_PAIRS_PER_ERROR * evidence.allowed, _FEWEST_PAIRS)
         self._tries, self._hits = Counter[int](), Counter[int]()
         self._forget()
@@ -52,18 +54,18 @@ class Covers:
 
     def _add_around(self, lhs: ColumnSet, groups: int, wanted: ColumnSet) -> None:
         """Two supersets, since none refutes its own columns. Each just leaves enough pairs."""
-        allowed = self._evidence.allowed
-        rows = max(_ROWS_PER_ERROR * allowed, _ROWS_PER_GROUP * groups, _FEWEST_ROWS)
-        sample = self._evidence.codes.head(rows)
+        sample = self._evidence.codes.head(max(self._rows, _ROWS_PER_GROUP * groups))
+        if len(self._cells) < sample.rows:
+            self._cells = low_bytes(self._evidence.codes.head(2 * sample.rows))
         room = sample.rows**2 / (2 * self._pairs) / groups
         first = self._more_columns(room, lhs, wanted)
         sets = [lhs | first, lhs | self._more_columns(room, lhs | first, wanted)]
         if len(self._refuted) >= _MOST_COVERS:
             self._forget()
+        sets = [columns for columns in dict.fromkeys(sets) if columns not in self._refuted]
         work = partial(self._failing, sample)
         found = in_threads(work, sets, sample.rows >= ROWS_WORTH_THREADS)
-        for columns, refuted in zip(sets, found, strict=True):
-            self._refuted[columns] = self._refuted.get(columns, 0) | refuted
+        self._refuted.update(zip(sets, found, strict=True))
         self._sets.extend(sets)
 
     def _more_columns(self, room: float, taken: ColumnSet, wanted: ColumnSet) -> ColumnSet:

@@ -51,6 +51,8 @@ class Evidence:
         """By the columns of both sides, on which alone the number of pairs depends."""
         self._failing: set[tuple[ColumnSet, int]] = set()
         self._counting = defaultdict[int, Family](partial(Family, self._columns))
+        self._padded = Family(self._columns)
+        """The columns of both sides of the FDs that have no row to fix."""
         self._too_narrow = defaultdict[tuple[int, int], Family](partial(Family, self._columns))
         """By right-hand side and stage, sets that are unlikely to count, and were not refuted."""
 
@@ -83,7 +85,8 @@ class Evidence:
             allowed = self.allowed if look.bounds_supersets else None
             return error_of(self.samples[look.stage], look.lhs, look.rhs, allowed)
 
-        errors = list(in_threads(error, looks))
+        rows = sum(self.samples[look.stage].table.rows for look in looks)
+        errors = list(in_threads(error, looks, rows >= ROWS_WORTH_THREADS * len(looks)))
         for (lhs, rhs, stage, _), found in zip(looks, errors, strict=True):
             self.learn(lhs, rhs, found, self.is_whole(stage))
             is_narrow = self.outlook(found, stage) is Outlook.UNLIKELY and not self.is_whole(stage)
@@ -117,6 +120,7 @@ class Evidence:
             self._failing.add((lhs, rhs))
         elif is_whole and not self.has_a_subset_that_counts(lhs, rhs):
             self._counting[rhs].extend([lhs])
+            self._padded.extend([] if found.rows_to_fix else [both])
 
     def bound(self, lhs: ColumnSet, rhs: int) -> int:
         """From the candidates with these columns, or with one fewer."""
@@ -136,6 +140,11 @@ class Evidence:
             return False
         subsets = counting.matching(lacking=(1 << self._columns) - 1 ^ lhs)
         return len(subsets) > 1 or (len(subsets) == 1 and counting.listed[subsets[0]] != lhs)
+
+    def is_padded(self, lhs: ColumnSet) -> bool:
+        """Whether one column is known to split none of the others' groups, and so to be no use."""
+        others = (1 << self._columns) - 1 ^ lhs
+        return bool(self._padded.listed) and len(self._padded.matching(lacking=others)) > 0
 
     def _sizes(self) -> list[int]:
         size, sizes = max(_FEWEST_ROWS, _FIRST_ROWS_PER_ERROR * self.allowed), []

@@ -6,7 +6,6 @@ the set without its last column.
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import members, set_of
@@ -19,14 +18,13 @@ from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.ranking import Ranking
 from sdp_spark.search.sdp import Goal, Outcome
 from sdp_spark.search.tolerant.evidence import Evidence, Look
-from sdp_spark.search.tolerant.queue import CHILDLESS, UNSEEN, Candidate, Outlook, Queue
+from sdp_spark.search.tolerant.queue import UNSEEN, Candidate, Outlook, Queue
 from sdp_spark.search.tolerant.screening import Screening
 from sdp_spark.search.tolerant.sweep import Sweep
 from sdp_spark.search.tolerant.verdicts import Measure, Verdicts
 
 _LOOKS_AT_ONCE = 32
 _FEWEST_TO_SWEEP = 4
-_MOST_TO_SCOUT = 4096
 _ROWS_PER_ERROR_TO_SWEEP = 8
 
 
@@ -104,7 +102,8 @@ class _Search:
         evidence = self._evidence
         are_many = len(bounds) >= max(_FEWEST_TO_SWEEP, len(self._columns) // 4)
         if are_many and evidence.codes.rows >= max(2, _ROWS_PER_ERROR_TO_SWEEP * evidence.allowed):
-            self._scout(bounds)
+            if evidence.is_worth_threads and self._goal.max_lhs > 1 and self._goal.k is not None:
+                self._scout(bounds)
             self._sweep.plant(bounds)
         else:
             for rhs, bound in bounds.items():
@@ -112,14 +111,8 @@ class _Search:
 
     def _scout(self, bounds: dict[int, int]) -> None:
         """FDs from one column go first. Their threshold ends the counts of a long sweep early."""
-        evidence, distinct = self._evidence, self._distinct
-        is_long = evidence.is_worth_threads and self._goal.max_lhs > 1 and self._goal.k is not None
-        columns = [at for at in self._columns if not evidence.is_too_small(-1, distinct[at])]
-        if is_long and len(columns) * len(bounds) <= _MOST_TO_SCOUT:
-            for column, (rhs, bound) in product(columns, bounds.items()):
-                if column != rhs and bound <= distinct[column]:
-                    self._queue.push(Candidate(distinct[column], 1, CHILDLESS, rhs, 1 << column, 0))
-            self._walk(is_everything=False)
+        self._sweep.plant(bounds, scouts=True)
+        self._walk(is_everything=False)
 
     def _root_bound(self, rhs: int) -> int | None:
         """None if no FD to it can count."""
@@ -165,7 +158,7 @@ class _Search:
         is_leaf = self._is_leaf(candidate)
         if (known := evidence.bound(lhs, rhs)) > candidate.bound:
             self._queue.push(candidate._replace(bound=known))
-        elif evidence.has_a_subset_that_counts(lhs, rhs) or self._verdicts.takes_over(candidate):
+        elif self._is_not_minimal(candidate) or self._verdicts.takes_over(candidate):
             return
         elif candidate.outlook is Outlook.FAILS and not self._may_bound_better(candidate):
             self._branch(candidate, candidate.turn + 1)
@@ -177,6 +170,10 @@ class _Search:
             self._verdicts.ask(candidate)
             if candidate.outlook is Outlook.UNLIKELY:  # its children then go in the same batch
                 self._branch(candidate, candidate.turn + 1)
+
+    def _is_not_minimal(self, candidate: Candidate) -> bool:
+        evidence, lhs = self._evidence, candidate.lhs
+        return evidence.has_a_subset_that_counts(lhs, candidate.rhs) or evidence.is_padded(lhs)
 
     def _is_leaf(self, candidate: Candidate) -> bool:
         return candidate.size == self._goal.max_lhs or candidate.turn >= len(self._columns) - 1
@@ -199,8 +196,12 @@ class _Search:
         candidates.clear()
 
     def _stage_for(self, candidate: Candidate) -> int:
-        """One with children skips the samples that are too small to bound them well."""
+        """It skips the samples that will not refute it, or are too small to bound its children."""
         evidence, stage = self._evidence, candidate.stage
+        if candidate.outlook is Outlook.LIKELY and not evidence.is_too_small(
+            stage - 1, candidate.bound
+        ):
+            return len(evidence.samples) - 1
         last = stage if self._is_leaf(candidate) else len(evidence.samples) - 1
         while stage < last and evidence.is_too_small(stage, candidate.bound):
             stage += 1

@@ -5,7 +5,7 @@ of single candidates. So does a whole branch, once its groups are too many for t
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
@@ -54,11 +54,19 @@ class Sweep:
         self._statistics, self._columns, self._max_lhs = statistics, columns, max_lhs
         self._evidence, self._ranking, self._singles = evidence, ranking, singles
         self._groups: dict[ColumnSet, int] = {}
+        self._scouted: set[ColumnSet] = set()
         self.queue, self.nodes = Queue[_Node](), 0
 
-    def plant(self, bounds: Mapping[int, int]) -> None:
-        """For each right-hand side, a bound on the groups of its FDs."""
-        self._bounds, self._covers = bounds, Covers(self._evidence)
+    @cached_property
+    def _covers(self) -> Covers:
+        return Covers(self._evidence)
+
+    def plant(self, bounds: Mapping[int, int], scouts: bool = False) -> None:
+        """`bounds` are on the groups of each right-hand side's FDs.
+
+        If it `scouts`, it visits only the single columns that the sample is large enough for.
+        """
+        self._bounds, self._scouts = bounds, scouts
         self._branch(_Node(1, 0, -1, set_of(bounds), 0), turn=0)
 
     def step(self) -> None:
@@ -77,6 +85,8 @@ class Sweep:
                 expanded += 1
                 continue
             node = node if node.is_seen else self._seen(node)
+            if self._evidence.is_padded(node.lhs):
+                continue
             subsets = (self._groups.get(node.lhs ^ 1 << at, 0) for at in members(node.lhs))
             if (known := max(subsets)) > node.bound or node.size == 1:
                 self._put_back(node, known, is_counted=node.size == 1)
@@ -105,19 +115,28 @@ class Sweep:
             self.queue.push(node._replace(bound=bound, is_counted=is_counted))
 
     def _expand(self, node: _Node) -> None:
-        evidence, lhs, wanted = self._evidence, node.lhs, node.wanted
-        if evidence.codes.rows < _ROWS_PER_GROUP * node.bound:
-            self._hand_over(node, wanted, node.turn)
+        if self._evidence.codes.rows < _ROWS_PER_GROUP * node.bound:
+            self._hand_over(node, 0 if self._scouts else node.wanted, node.turn)
             return
-        unknown = 0
+        wanted = node.wanted if node.lhs in self._scouted else self._refute(node)
+        if self._scouts:
+            self._scouted.add(node.lhs)
+        else:
+            self._branch(node._replace(wanted=wanted), node.turn + 1)
+
+    def _refute(self, node: _Node) -> ColumnSet:
+        """Or hand it over. Returns the right-hand sides that its supersets still matter for."""
+        evidence, lhs, wanted, unknown = self._evidence, node.lhs, node.wanted, 0
         for rhs in members(wanted & ~self._covers.refuted(lhs)):
             if self._bounds[rhs] > self._ranking.cap or evidence.has_a_subset_that_counts(lhs, rhs):
                 wanted ^= 1 << rhs
             elif not evidence.first_stage(lhs, rhs):
                 unknown |= 1 << rhs
         self._covers.try_to_refute(lhs, node.bound, unknown)
-        self._hand_over(node, wanted & ~self._covers.refuted(lhs), CHILDLESS)
-        self._branch(node._replace(wanted=wanted), node.turn + 1)
+        left = members(wanted & ~self._covers.refuted(lhs))
+        most = node.bound if node.size == 1 else self._statistics.rows  # of its groups
+        self._hand_over(node, set_of(rhs for rhs in left if self._bounds[rhs] <= most), CHILDLESS)
+        return wanted
 
     def _hand_over(self, node: _Node, wanted: ColumnSet, turn: int) -> None:
         for rhs in members(wanted):

@@ -59,10 +59,8 @@ class Verdicts:
             self._likely.append(candidate)
 
     def takes_over(self, candidate: Candidate) -> bool:
-        """Whether it is confirmed, or waits for the batch since a subset of it seems to count."""
+        """Whether it waits for the batch, since a subset of it seems to count."""
         lhs, rhs = candidate.lhs, candidate.rhs
-        if candidate.size == 1 and (tuple(members(lhs)), rhs) in self.rows_to_fix:
-            return True
         if is_held := any(c.rhs == rhs and c.lhs & lhs == c.lhs for c in self._likely):
             self._behind_the_likely.append(candidate)
         return is_held
