@@ -1,13 +1,14 @@
 """The top 10 under an error bound, in process, against Desbordante's Tane (g3) and Pyro.
 
 They list every approximate FD, and Pyro's measure is not ours, so they are baselines for speed
-only. Each has a process of its own, and is stopped at the time limit.
+only. Each has a process of its own, and is stopped at the time limit or at 20 GiB.
 
 A TPC-H table, such as `sales_sf1`, runs on Spark instead, with 0.1% of its dependent cells wrong,
 against the exact top 10 of the clean table. DuckDB confirms each FD's groups and rows to fix.
 """
 
 import multiprocessing
+import resource
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from benchmarks.tables import find_table
 
 
 def list_all(name: str, folder: Path, algorithm: str, error: float, seconds: Any) -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (20 << 30, 20 << 30))
     frame = as_pandas(find_table(name, folder).read())
     options = {"afd_error_measure": "g3"} if algorithm == "Tane" else {"threads": 2}
 
@@ -54,6 +56,7 @@ def on_spark(name: str, folder: Path | None, error: float) -> list[object]:
     frame = spark.read.parquet(str(dirty))
     seconds, profile = harness.timed(lambda: sdp_spark.discover(frame, max_error=error))
     spark.stop()
+    duckdb.execute("SET enable_progress_bar = false")
     for fd in profile.fds:
         lhs = ", ".join(fd.lhs)
         pairs = f"SELECT {lhs}, count(*) n FROM read_parquet(?) GROUP BY {lhs}, {fd.rhs}"

@@ -32,6 +32,7 @@ def generate(scale: str, folder: Path) -> None:
         command = [generator, "parquet", "-s", scale, f"--output-dir={scratch}"]
         subprocess.run(list(map(str, command)), check=True)
         with duckdb.connect(config={"temp_directory": scratch}) as database:
+            database.execute("SET enable_progress_bar = false")
             for part in _PARTS:
                 database.read_parquet(f"{scratch}/{part}.parquet").create_view(part)
             database.sql(_SALES).write_parquet(f"{scratch}/sales.parquet")
