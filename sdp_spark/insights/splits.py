@@ -15,7 +15,12 @@ class Split:
     cells_saved: int
 
 
-def obstacle(profile: Profile) -> str | None:
+def why_no_split(profile: Profile) -> str:
+    lossy = " An FD with rows to fix would lose them." * any(fd.rows_to_fix for fd in profile.fds)
+    return _obstacle(profile) or f"no strong finding would save any cells.{lossy}"
+
+
+def _obstacle(profile: Profile) -> str | None:
     """Why no split could be joined back to the very same rows."""
     if changed := [name for name in ("trim", "ignore_case", "null") if profile.options.get(name)]:
         return f"with --{changed[0].replace('_', '-')}, equal values need not be the same."
@@ -29,7 +34,7 @@ def obstacle(profile: Profile) -> str | None:
 
 def propose_splits(profile: Profile) -> list[Split]:
     """Coarse levels go first, while their keys are still there. Join them back in reverse."""
-    if obstacle(profile):
+    if _obstacle(profile):
         return []
     columns = {column.name: column for column in profile.columns}
     nulls_join = profile.options.get("nulls") != "distinct"

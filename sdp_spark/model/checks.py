@@ -42,7 +42,7 @@ class Check:
     examples: tuple[Example, ...]
     """The groups with the most rows to fix."""
     allowed_rows_to_fix: int = 0
-    """What `max_error` allows, and against an audit, the audit's share of the rows on top."""
+    """What `max_error` allows, and on top of that, the share of the rows that `against` does."""
 
     def __str__(self) -> str:
         return str(Dependency(self.lhs, self.rhs))

@@ -51,21 +51,22 @@ def report(found: CheckReport) -> Document:
     """Where an audit allows dirt, only what got worse shows its groups."""
     keys, fds = list(map(_of_key, found.keys)), list(map(_of_fd, found.checks))
     allowed = found.allowed_rows_to_fix
-    is_audited = any(case.allowed > allowed for case in (*keys, *fds))
+    has_shares = any(case.allowed > allowed for case in (*keys, *fds))
     blocks: list[Block] = [_verdict(keys, fds)]
     if keys:
-        blocks.append(_table(keys, "Key", "Duplicates", is_audited))
+        blocks.append(_table(keys, "Key", "Duplicates", has_shares))
     if fds:
-        blocks.append(_table(fds, "Dependency", "Rows to fix", is_audited))
-    if is_audited:
+        blocks.append(_table(fds, "Dependency", "Rows to fix", has_shares))
+    if has_shares:
         more = f", and {counted(allowed, 'row')} more" * bool(allowed)
-        blocks.append(Paragraph(f"Each is allowed the audit's share of the rows{more}.", "muted"))
+        note = f"Each is allowed the share of the rows that the saved result allows{more}."
+        blocks.append(Paragraph(note, "muted"))
     elif allowed:
         blocks.append(Paragraph(f"Up to {counted(allowed, 'row')} to fix are tolerated.", "muted"))
     if worst := [
         Item(case.name, case.examples)
         for case in (*keys, *fds)
-        if case.examples and not (is_audited and case.check.ok)
+        if case.examples and not (has_shares and case.check.ok)
     ]:
         blocks += [Heading("Worst groups"), Items(worst)]
     blocks += [Paragraph(warning, "warn") for warning in found.warnings]

@@ -13,7 +13,7 @@ from sdp_spark.insights.findings import (
     spelt,
     strong_findings,
 )
-from sdp_spark.insights.splits import obstacle, propose_splits
+from sdp_spark.insights.splits import propose_splits, why_no_split
 from sdp_spark.model.names import quoted
 from sdp_spark.model.profile import Column, Profile
 from sdp_spark.reports import phrases
@@ -199,14 +199,9 @@ def _graphs(
         yield Paragraph(f"Only the first {_MOST_GRAPHED} left-hand sides are drawn.", "muted")
 
 
-def _no_gain(profile: Profile) -> str:
-    lossy = " An FD with rows to fix would lose them." * any(fd.rows_to_fix for fd in profile.fds)
-    return f"no strong finding would save any cells.{lossy}"
-
-
 def _splits(profile: Profile, table: str | None) -> Iterator[Block]:
     if not (splits := propose_splits(profile)):
-        yield Paragraph(f"None: {obstacle(profile) or _no_gain(profile)}")
+        yield Paragraph(f"None: {why_no_split(profile)}")
         return
     rows: list[list[Cell]] = [
         [

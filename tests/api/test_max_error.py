@@ -100,12 +100,15 @@ def test_every_report_shows_the_rows_to_fix(profile):
 
 def test_no_split_would_lose_a_row(profile):
     assert [(split.key, split.moved) for split in profile.splits] == [(("c0",), ("c2",))]
+    lossy = sdp_spark.discover(orders(), rhs=["c1"], max_error=2)
+    assert all("would lose them" in lossy.render(name) for name in ("splits", "markdown"))
 
 
 @pytest.mark.parametrize(("wrong", "passes"), [(2, True), (3, False)])
 def test_checks_and_exports_carry_the_bound(profile, wrong, passes):
     report = sdp_spark.check(orders(wrong), against=profile)
     assert (report.ok, [check.allowed_rows_to_fix for check in report.checks]) == (passes, [2] * 3)
+    assert "audit" not in str(report)
     database = duckdb.connect()
     database.register("t", orders(wrong))
     queries = database.extract_statements(profile.render("sql", dialect="duckdb", table="t"))

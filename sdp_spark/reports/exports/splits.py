@@ -2,7 +2,7 @@
 
 import re
 
-from sdp_spark.insights.splits import obstacle, propose_splits
+from sdp_spark.insights.splits import propose_splits, why_no_split
 from sdp_spark.model.profile import Profile
 from sdp_spark.reports.exports.guards import caveats
 from sdp_spark.reports.exports.sql import SPARK, comment, table_parts
@@ -13,7 +13,7 @@ _LONGEST_SUFFIX = 60
 
 def split_statements(profile: Profile, table: str | None) -> str:
     if not (splits := propose_splits(profile)):
-        why = obstacle(profile) or "no strong finding would save any cells."
+        why = why_no_split(profile)
         return comment(f"No split is proposed: {why.removesuffix('.')}") + "\n"
     *schema, name = table_parts(profile, table)
     source, taken = SPARK.table([*schema, name]), set[str]()
