@@ -49,7 +49,7 @@ def test_counts_and_rows_equal_brute_force():
         assert violating.num_rows == sum(group.rows for group in found.examples), seed
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_spark_adds_up_many_blocks_and_buckets_even_for_one_huge_group(spark):
     rows = [(*row, at) for at, row in enumerate(random_rows(random.Random(3), 300, 4))]
     fds = [(lhs, rhs) for lhs in (0, 1, 6, 16) for rhs in range(5) if not lhs >> rhs & 1]

@@ -41,6 +41,7 @@ def assert_matches(profile, table, k):
     assert [names.index(name) for name in profile.constants] == table.known["constants"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ON_SPARK + LOCAL_ONLY)
 def test_in_process(reference_table, name):
     table = reference_table(name)

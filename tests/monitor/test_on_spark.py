@@ -122,7 +122,7 @@ def test_a_pattern_that_finds_nothing_is_a_failure(spark, shop):
     assert shop.runs[1]["status"] == "ok"
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_runs_that_write_to_a_catalog_table_at_once_lose_nothing(spark):
     history = CatalogTable("default.at_once", keep_values=False)
     runs = [Run(str(at), "t", datetime.now(UTC), "ok", 0, True, "{}", 1.0) for at in range(4)]

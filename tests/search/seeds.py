@@ -4,8 +4,11 @@ from sdp_spark.model.clock import Clock, OutOfTime
 
 
 def over_seeds(count):
-    """The first fifth in `make test`, and the rest among the slow tests."""
-    first, rest = range(count // 5), pytest.param(range(count // 5, count), marks=pytest.mark.slow)
+    """The first tenth in `make test`, and the rest among the slow tests."""
+    first, rest = (
+        range(count // 10),
+        pytest.param(range(count // 10, count), marks=pytest.mark.slow),
+    )
     return pytest.mark.parametrize("seeds", [first, rest], ids=["first", "rest"])
 
 

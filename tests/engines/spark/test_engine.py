@@ -95,7 +95,7 @@ def test_a_lone_near_key_sends_only_its_own_columns(spark):
         assert not engine._layouts.pivots
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
     """The first five columns are NULL in the same rows, which their own counts do not show."""
     rng = random.Random(0)
@@ -106,7 +106,7 @@ def test_a_pivot_that_overflows_a_bucket_is_replaced(spark):
         assert engine._planner.skewed
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_wrong_guess_of_the_groups_changes_no_answer(spark):
     rng = random.Random(0)
     rows = [tuple(rng.choices(range(30), k=3)) for _ in range(600)]
@@ -135,7 +135,7 @@ def test_a_weak_fingerprint_is_noticed_and_replaced(spark, partitions):
         assert_answers_every_question(engine, rows, 2, 40)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_fingerprint_that_is_always_weak_gives_an_error_and_no_answer(spark):
     table = as_dataframe(spark, [(1, 1), (1, 2)], 2, 1)
     engine = engine_for(table, text_hash=lambda texts, seed: np.zeros(len(texts), np.uint64))
@@ -143,7 +143,7 @@ def test_a_fingerprint_that_is_always_weak_gives_an_error_and_no_answer(spark):
         engine.statistics()
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_number_that_equals_the_fingerprint_of_null_is_not_null(spark):
     twin = int(np.uint64(null_fingerprint(0)).astype(np.int64))
     with closing(engine_for(as_dataframe(spark, [(twin, 1), (None, 2)], 2, 2))) as engine:
