@@ -29,18 +29,22 @@ def dirty_rows(rng, height, width):
     return rows
 
 
-def run(rows, width, allowed, rng, clock, k=None, rhs=None, max_lhs=None, **options):
-    """With a sample of any size, as if in process or on Spark."""
+def table_of(rows, width, allowed):
     loaded = LocalTable(as_arrow(rows, width), Rules())
     engine, checker = LocalEngine(loaded.codes, False), LocalChecker(loaded)
-    engine.immediate = rng.random() < 0.5
-    engine.sample_limit = rng.choice([0, 2, len(rows) // 2, len(rows) - 1, 1000])
 
     def measure(fds):
         return [found.error(allowed) for found in checker.measure(fds, 0)]
 
     most_frequent = [contents.most_frequent for contents in loaded.contents]
-    table = Table(engine, engine.statistics(), most_frequent, measure, checker)
+    return Table(engine, engine.statistics(), most_frequent, measure, checker)
+
+
+def run(rows, width, allowed, rng, clock, k=None, rhs=None, max_lhs=None, **options):
+    """With a sample of any size, as if in process or on Spark."""
+    table = table_of(rows, width, allowed)
+    table.engine.immediate = rng.random() < 0.5
+    table.engine.sample_limit = rng.choice([0, 2, len(rows) // 2, len(rows) - 1, 1000])
     wanted, size = (
         set_of(range(width) if rhs is None else rhs),
         width if max_lhs is None else max_lhs,
@@ -136,16 +140,14 @@ def test_groups_that_the_sample_misses_spare_a_count_of_the_whole_table(monkeypa
         a, b = rng.randrange(5), rng.randrange(5)
         typos = [rng.randrange(5, 5000) if rng.random() < 0.005 else v for v in (a, a, b, b)]
         rows.append([*typos, 5 * a + b])
-    loaded, measured = LocalTable(as_arrow(rows, 5), Rules()), []
-    engine, checker = LocalEngine(loaded.codes, False), LocalChecker(loaded)
-    engine.sample_limit = 2000
+    plain, measured = table_of(rows, 5, 200), []
+    plain.engine.sample_limit = 2000
 
     def measure(fds):
         measured.extend(fds)
-        return [found.error(200) for found in checker.measure(fds, 0)]
+        return plain.measure(fds)
 
-    most_frequent = [contents.most_frequent for contents in loaded.contents]
-    table = Table(engine, engine.statistics(), most_frequent, measure, checker)
+    table = plain._replace(measure=measure)
     goal = Goal(None, 1 << 4, 2, min_redundancy=len(rows) - 150, rank_constants=False)
     assert not search_within(table, goal, 200, Clock()).fds
     assert not measured

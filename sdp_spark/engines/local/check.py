@@ -12,7 +12,7 @@ from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.counting import occupy
+from sdp_spark.kernels.groups.counting import bitmap
 from sdp_spark.kernels.groups.disputes import Dispute
 from sdp_spark.kernels.groups.frequencies import Frequencies, Violations, columns_of
 from sdp_spark.kernels.groups.partitions import Partitions
@@ -51,9 +51,7 @@ class LocalChecker:
 
     def count_slots(self, sets: Sequence[ColumnSet], bits: int) -> list[int]:
         def count(columns: ColumnSet) -> int:
-            occupied = np.zeros(1 << bits, np.bool_)
-            occupy(occupied, self._codes, columns, range(self._codes.rows))
-            return int(np.count_nonzero(occupied))
+            return int(np.count_nonzero(bitmap(self._codes, columns, bits)))
 
         return list(in_threads(count, sets))
 

@@ -42,7 +42,14 @@ def _hashed(table: Codes, column: int, rows: slice) -> NDArray[np.uint32]:
     return np.multiply(table.columns[column][rows], multiplier, dtype=np.uint32, casting="unsafe")
 
 
-def occupy(occupied: NDArray[np.bool_], table: Codes, columns: ColumnSet, rows: range) -> None:
+def bitmap(table: Codes, columns: ColumnSet, bits: int) -> NDArray[np.bool_]:
+    """For each hash of so many bits, whether a row has it."""
+    occupied = np.zeros(1 << bits, np.bool_)
+    _occupy(occupied, table, columns, range(table.rows))
+    return occupied
+
+
+def _occupy(occupied: NDArray[np.bool_], table: Codes, columns: ColumnSet, rows: range) -> None:
     """Mark the rows' slots, whose number is a power of two."""
     for start in rows[::_ROWS_PER_CHUNK]:
         chunk = slice(start, min(start + _ROWS_PER_CHUNK, rows.stop))
@@ -60,7 +67,7 @@ def count_to_cap(
     occupied = np.zeros(1 << bits, np.bool_)
     counted, rows, before = 0, min(max(cap * 5 // 8, 1 << 11), sample.rows // 2), 0.0
     while True:
-        occupy(occupied, sample, columns, range(counted, rows))
+        _occupy(occupied, sample, columns, range(counted, rows))
         at_least = int(np.count_nonzero(occupied))
         if at_least > cap:
             return Tally(at_least, table_rows)

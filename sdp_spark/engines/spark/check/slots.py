@@ -14,7 +14,7 @@ from sdp_spark.kernels.arrays.lanes import Hashed, Lane, totals
 from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, from_message, lane_of
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.counting import occupy
+from sdp_spark.kernels.groups.counting import bitmap
 from sdp_spark.kernels.values.fingerprints import scramble
 
 
@@ -32,9 +32,7 @@ def _mark_task(
     for _, arrays in blocks:
         table = _as_hashes(Block.from_arrays(arrays), reduce(int.__or__, sets))
         for at, columns in enumerate(sets):
-            occupied = np.zeros(1 << bits, np.bool_)
-            occupy(occupied, table, columns, range(table.rows))
-            yield at, Hashed.whole([np.packbits(occupied)])
+            yield at, Hashed.whole([np.packbits(bitmap(table, columns, bits))])
 
 
 def _as_hashes(block: Block, needed: ColumnSet) -> Codes:
@@ -46,7 +44,7 @@ def _as_hashes(block: Block, needed: ColumnSet) -> Codes:
 
 
 def _union(pieces: Iterable[Arrays]) -> Arrays:
-    return [reduce(np.bitwise_or, (bitmap for (bitmap,) in pieces))]
+    return [reduce(np.bitwise_or, (packed for (packed,) in pieces))]
 
 
 def _count_task(buckets: Buckets) -> Iterator[Keyed]:
