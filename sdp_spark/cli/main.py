@@ -1,5 +1,6 @@
 """Runs a command, and turns its outcome into an exit code."""
 
+import logging
 import signal
 import traceback
 from collections.abc import Sequence
@@ -36,7 +37,13 @@ def run_command(default_engine: str = "auto", arguments: Sequence[str] | None = 
         raise SystemExit(int(code))
 
 
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """py4j logs a traceback if the JVM ends during a call, and then raises what we explain."""
+    return record.msg != "Exception while sending command."
+
+
 def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -> int:
+    logging.getLogger().addFilter(_is_worth_logging)
     try:
         parsed = build_parser(default_engine).parse_args(arguments)
         if parsed.command in ("monitor", "history"):

@@ -4,6 +4,7 @@ import json
 import random
 import subprocess
 import sys
+import textwrap
 import threading
 
 import pytest
@@ -156,3 +157,21 @@ def test_the_result_goes_to_any_uri_that_spark_can_write(run, figure_1, remote, 
     code, _, err = run(figure_1, "-o", "nosuchscheme://bucket/out.json")
     assert code == 2
     assert "be written" in err
+
+
+def test_a_jvm_that_ends_during_a_call_logs_no_traceback():
+    script = """
+        import logging, socket, threading
+        from py4j.java_gateway import GatewayClient, GatewayParameters
+        from sdp_spark.cli.main import main
+
+        main(["discover", "conf/example/orders.csv", "-q"])
+        server = socket.create_server(("127.0.0.1", 0))
+        threading.Thread(target=lambda: server.accept()[0].recv(99), daemon=True).start()
+        client = GatewayClient(gateway_parameters=GatewayParameters(port=server.getsockname()[1]))
+        client.send_command("call", retry=False)
+        logging.error("still told")
+    """
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stderr == "ERROR:root:still told\n"
