@@ -25,7 +25,7 @@ demo: .venv-demo/installed
 	done
 
 test: lint .venv-dbt/installed
-	.venv-test/bin/pytest -m 'not slow' $(PYTEST_FLAGS)
+	.venv-test/bin/pytest -n 2 --dist loadgroup -m 'not slow' $(PYTEST_FLAGS)
 
 test-slow: .venv-test/installed .venv-dbt/installed .venv-dqx/installed .venv-odcs/installed
 	.venv-test/bin/pytest -m slow $(PYTEST_FLAGS)

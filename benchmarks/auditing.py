@@ -7,6 +7,7 @@ columns by 8,000 rows, of which every hundredth follows from the one before it, 
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import duckdb
@@ -19,9 +20,22 @@ from benchmarks.dirt import SALES_RULES
 from benchmarks.on_spark import warm_scan, watching
 from benchmarks.quality import implies
 from benchmarks.tables import Table, find_table
+from sdp_spark.search.rules import inquiry
 from sdp_spark.search.rules.keys import KeySearch
 
-_DEFAULT = ["nycflights13", "census", "wide", "sales_sf1", "sales_sf1+dirt", "lineitem_sf1"]
+_DEFAULT = [
+    "nycflights13",
+    "census",
+    "wide",
+    "customers",
+    "sales_sf1",
+    "sales_sf1+dirt",
+    "lineitem_sf1",
+]
+
+
+def _without_row_rules_and_spellings() -> Any:
+    return patch.multiple(inquiry, find_row_rules=lambda *_: {}, count_spellings=lambda *_: {})
 
 
 def in_process(table: Table) -> list[object]:
@@ -29,7 +43,9 @@ def in_process(table: Table) -> list[object]:
     seconds, audit = harness.timed(lambda: sdp_spark.audit(table.path), repeats=3)
     with patch.object(KeySearch, "run", return_value=[]):
         rest, _ = harness.timed(lambda: sdp_spark.audit(table.path), repeats=3)
-    notes = f"keys add {seconds / rest - 1:.0%}"
+    with _without_row_rules_and_spellings():
+        plain, _ = harness.timed(lambda: sdp_spark.audit(table.path), repeats=3)
+    notes = f"keys add {seconds / rest - 1:.0%}; row rules and spellings {seconds / plain - 1:.0%}"
     return ["in process", ranking, seconds, seconds / ranking, len(audit.rules), notes]
 
 
@@ -41,6 +57,18 @@ def wide() -> list[object]:
     table = pa.table({f"c{at}": column for at, column in enumerate(columns)})
     seconds, audit = harness.timed(lambda: sdp_spark.audit(table))
     return ["in process", "", seconds, "", len(audit.rules), " ".join(audit.warnings)]
+
+
+def customers() -> list[object]:
+    """Pairs of one customer's attributes nearly name the customer, and are no rules."""
+    rng = np.random.default_rng(0)
+    ids = rng.integers(0, 3000, 30_000)
+    columns = {f"a{at}": rng.integers(0, rng.integers(2, 400), 3000)[ids] for at in range(60)}
+    table = pa.table({"customer_id": ids, **columns, "amount": rng.random(len(ids))})
+    singles, _ = harness.timed(lambda: sdp_spark.audit(table, max_lhs=1), repeats=3)
+    seconds, audit = harness.timed(lambda: sdp_spark.audit(table), repeats=3)
+    notes = f"{seconds / singles:.1f} times as long as with max_lhs=1"
+    return ["in process", "", seconds, "", len(audit.rules), notes]
 
 
 def with_dirt(table: Table) -> Table:
@@ -70,12 +98,15 @@ def on_spark(clean: Table, table: Table) -> list[object]:
     ranking, _ = harness.timed(lambda: sdp_spark.discover(frame) if is_sales else None)
     with watching(spark) as watched:
         seconds, audit = harness.timed(lambda: sdp_spark.audit(spark.read.parquet(str(table.path))))
+    with _without_row_rules_and_spellings():
+        plain, _ = harness.timed(lambda: sdp_spark.audit(spark.read.parquet(str(table.path))))
     spark.stop()
     print(audit, file=sys.stderr)
     is_found = implies(audit.rules, ["o_custkey"], "c_name")
     notes = (
         f"{seconds / min(scans):.1f} scans' time; {watched.worker_megabytes:.0f} MB in a worker; "
         f"{audit.suspect_counts.likely:,} likely cells; "
+        f"row rules and spellings add {seconds / plain - 1:.0%}; "
         f"key {', '.join(audit.keys[0].columns) if audit.keys else 'not found'}"
     ) + f"; o_custkey -> c_name {'found' if is_found else 'not found'}" * is_sales
     both = [ranking, seconds, seconds / ranking] if is_sales else ["", seconds, ""]
@@ -83,8 +114,8 @@ def on_spark(clean: Table, table: Table) -> list[object]:
 
 
 def measure(name: str, folder: Path | None) -> list[object]:
-    if name == "wide":
-        return wide()
+    if name in ("wide", "customers"):
+        return wide() if name == "wide" else customers()
     table = find_table(name.removesuffix("+dirt"), folder)
     if "_sf" not in name:
         return in_process(table)

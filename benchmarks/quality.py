@@ -23,14 +23,18 @@ def implies(rules: Sequence[Rule], lhs: Sequence[str], rhs: str) -> bool:
     return rhs in known
 
 
-def score(dirty: dirt.Dirty) -> tuple[int, int, float, float]:
-    """The known rules that are implied, the likely cells, their precision and their recall."""
+def score(dirty: dirt.Dirty) -> tuple[int, int, float, float, float]:
+    """The known rules that are implied; the likely cells, their precision and their recall; and
+    the share of the wrong cells that are listed at all."""
     audit = sdp_spark.audit(dirty.table, exclude="row")
     found: Any = audit.suspects("row")
-    cells = found.to_pandas().query("level == 'likely'")
+    every = found.to_pandas()
+    listed = len(dirty.wrong.intersection(zip(every["row"], every["column"], strict=True)))
+    cells = every.query("level == 'likely'")
     hits = len(dirty.wrong.intersection(zip(cells["row"], cells["column"], strict=True)))
     implied = sum(implies(audit.rules, *rule) for rule in dirty.rules)
-    return implied, len(cells), hits / max(len(cells), 1), hits / len(dirty.wrong)
+    shares = hits / max(len(cells), 1), hits / len(dirty.wrong), listed / len(dirty.wrong)
+    return implied, len(cells), *shares
 
 
 def real_tables(count: int) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -62,7 +66,9 @@ def main() -> None:
     ]
     for name, clean, rules in dirt.joins(arguments.tables):
         tables.append(dirt.with_dirt(name, clean(), rules, 0.01, arguments.seed))
-    print_heading("Table", "Rows", "Rules implied", "Wrong cells", "Likely", "Precision", "Recall")
+    print_heading(
+        "Table", "Rows", "Rules implied", "Wrong cells", "Likely", "Precision", "Recall", "Listed"
+    )
     for dirty in tables:
         implied, *cells = score(dirty)
         print_row(
@@ -77,7 +83,7 @@ def main() -> None:
     with_rules = [
         name
         for name, table in real_tables(_SHUFFLED_TABLES)
-        if sdp_spark.audit(shuffled(table)).rules
+        if (audit := sdp_spark.audit(shuffled(table))).rules or audit.row_rules
     ]
     print(f"\nOf {_SHUFFLED_TABLES} shuffled tables, {len(with_rules)} have a rule.", *with_rules)
 

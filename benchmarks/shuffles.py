@@ -28,6 +28,8 @@ from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Task, by_key, pack
 from sdp_spark.kernels.groups.validation import Question
 from sdp_spark.kernels.values.folding import Rules
+from sdp_spark.model.constraints import as_fd
+from sdp_spark.passes import counting
 
 _BLOCK_ROWS = 200
 _BLOCKS_PER_TASK = 5
@@ -106,8 +108,7 @@ def count(spark: SparkSession, blocks: int, fan_out: int, folder: Path) -> Count
         answers = engine.validate([*near_keys, Question(0b10100)], rows)
         assert [answer.groups for answer in answers] == [rows // 2, rows // 2, rows, 35]
         assert not answers[0].differences
-        with patch.object(shuffle, "MOST_TASKS", blocks // 10):  # they send its second shuffle
-            assert engine.measure([(0b00010, 3)], 1)[0][:3] == (rows // 2,) * 3
+        assert counting.count(engine.flow(), [as_fd([1], 3)], 1)[0][:3] == (rows // 2,) * 3
     arrivals = list(map(json.loads, log.read_text().splitlines()))
     _, pieces, checksums, sizes = zip(*arrivals, strict=True)
     moved = sum(pieces), sum(checksums), sum(sizes)

@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -13,6 +14,7 @@ pytest_plugins = [
 
 REFERENCE_TABLES = Path(__file__).parents[2] / "shared"
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without one
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
 
@@ -33,11 +35,15 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """`-m spark` selects what uses the shared session. `connect` tests need `--connect`."""
+    """`-m spark` selects what uses the shared session. `connect` tests need `--connect`.
+
+    One process runs all those, so that they still share it when another runs the rest.
+    """
     for item in items:
         given = item.callspec.params if hasattr(item, "callspec") else {}
         if "spark" in (*item.fixturenames, given.get("engine")) or given.get("kind") == "dataframe":
             item.add_marker("spark")
+            item.add_marker(pytest.mark.xdist_group("spark"))
     if not config.getoption("--connect"):
         items[:] = [item for item in items if not item.get_closest_marker("connect")]
 

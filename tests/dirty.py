@@ -1,6 +1,7 @@
 """Order lines whose rules and wrong cells are known."""
 
 import random
+from datetime import date, timedelta
 
 import pyarrow as pa
 
@@ -25,6 +26,29 @@ def order_lines(seed=0, orders=300, dirt=0.01):
         wrong[row, column] = right = rows[row][column]
         rows[row][column] = rng.choice([None, f"{right}{rng.choice('abcdefgh')}"])
     return rows, wrong
+
+
+def invoices(layout=None):
+    """Rows 10 and 11 are shipped too early, 20 to 22 have a wrong net, and 30 a wrong gross."""
+    rng, rows = random.Random(0), []
+    for at in range(400):
+        ordered = date(2024, 1, 1) + timedelta(rng.randrange(300))
+        shipped = ordered + timedelta(-40 if at in (10, 11) else rng.randrange(9))
+        paid = max(ordered, shipped) + timedelta(rng.randrange(30))
+        days = {"ordered": ordered, "shipped": shipped, "paid": paid}
+        qty, price, tax = (
+            rng.randint(2, 9),
+            rng.randrange(100, 9999) / 100,
+            rng.randrange(999) / 100,
+        )
+        net = round(qty * price + (at in (20, 21, 22)), 2)
+        amounts = {"qty": qty, "price": price, "net": net, "tax": tax}
+        amounts["gross"] = round(net + tax + (at == 30), 2)
+        if layout:
+            days = {name: day.strftime(layout) for name, day in days.items()}
+            amounts = {name: str(amount) for name, amount in amounts.items()}
+        rows.append({"invoice_id": at, **days, **amounts})
+    return rows
 
 
 def table_of(rows):

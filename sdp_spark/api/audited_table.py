@@ -1,47 +1,36 @@
 """A table that is loaded for an audit: from the searches' columns and counts to named results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
-from sdp_spark.api.checking import run_checks
+from sdp_spark.api.checking import examples_of
 from sdp_spark.api.loading import Loaded, columns_in
 from sdp_spark.cluster.jobs import cancellable
-from sdp_spark.engines.audit.auditor import TableAuditor
 from sdp_spark.insights.entities import in_order
-from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
-from sdp_spark.kernels.rules.blame import Accuser
+from sdp_spark.kernels.arrays.bitsets import members, set_of
+from sdp_spark.kernels.groups.counts import Counts
 from sdp_spark.kernels.values.spellings import mixes
 from sdp_spark.model import audit as model
+from sdp_spark.model.causes import NAMES, Cause, level_of
 from sdp_spark.model.clock import Clock, OutOfTime
-from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.constraints import Constraint, as_key
 from sdp_spark.model.errors import SourceChanged
-from sdp_spark.model.names import position_of, quoted, unique
-from sdp_spark.model.options import Options, Tolerance
-from sdp_spark.model.profile import EQUALITY_OPTIONS, Column
+from sdp_spark.model.ignoring import Ignored, cited
+from sdp_spark.model.names import position_of, unique
+from sdp_spark.model.options import Options
+from sdp_spark.model.profile import EQUALITY_OPTIONS
 from sdp_spark.model.reading import Reading
+from sdp_spark.passes.counting import count
+from sdp_spark.passes.exceptions import Breaches
+from sdp_spark.passes.suspects import list_suspects
 from sdp_spark.reports import caveats
-from sdp_spark.search.rules.key_kinds import Role
-from sdp_spark.search.rules.keys import FoundKey, KeyColumn, KeySearch
-from sdp_spark.search.rules.protocol import Candidate
-from sdp_spark.search.rules.search import Columns, RuleSearch
-from sdp_spark.search.rules.verdicts import Found
+from sdp_spark.search.rules.inquiry import Findings, Inquiry
+from sdp_spark.search.rules.keys import FoundKey
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.selection import Selection, SourceColumn
-
-
-@dataclass
-class Charges:
-    """All that is needed to find the suspects again. It holds no table values."""
-
-    rules: Mapping[Candidate, Found] = field(default_factory=dict)
-    accusers: Mapping[Candidate, Accuser] = field(default_factory=dict)
-    keys: Sequence[FoundKey] = ()
-
-    @property
-    def broken_key(self) -> ColumnSet:
-        return self.keys[0].columns if self.keys and any(self.keys[0].duplicates) else 0
 
 
 class AuditedTable:
@@ -55,45 +44,36 @@ class AuditedTable:
         self._source, self._selection, self._loaded = source, selection, loaded
         self._rows, self._columns = loaded.statistics.rows, columns_in(loaded, selection.columns)
         self._loaded_columns, self._names = loaded_columns, [c.name for c in loaded_columns]
-        self.flow, self.charges = loaded.flow(), Charges()
-        types = [column.type for column in self._columns]
-        self._auditor = TableAuditor(self.flow, self._rows, loaded.statistics.distinct, types)
+        self.flow, self.inquiry = loaded.flow, Inquiry(loaded.flow, self._columns)
 
     def audit(
-        self, options: Options, reading: Reading, tolerance: Tolerance, clock: Clock
+        self,
+        options: Options,
+        reading: Reading,
+        examples: int,
+        ignored: Ignored,
+        clock: Clock,
     ) -> model.Audit:
-        auditor, charges, loaded = self._auditor, self.charges, self._loaded
-        search, keys, counts, timed_out = None, None, [], True
+        inquiry, loaded, timed_out = self.inquiry, self._loaded, True
+        ignored.require_columns([column.name for column in self._columns])
+        max_lhs = len(self._columns) if options.max_lhs is None else options.max_lhs
         with suppress(OutOfTime):
             if self._rows > 1:
-                takes_nulls = reading.nulls != "distinct"
-                known = [
-                    KeyColumn(c.name, c.distinct or 0, c.nulls or 0, c.bytes or 0)
-                    for c in self._columns
-                ]
-                keys = KeySearch(auditor, self._rows, known, takes_nulls, clock)
-                charges.keys = keys.run()
-                search = self._rule_search(options, keys.roles, clock)
-                search.run()
-                charges.accusers = search.accusers(search.listed())
-                clock.tick()
-                clock.announce("checking")
-                counts = auditor.count_suspects(self._suspects(()))
+                rhs, takes_nulls = set_of(self._selection.rhs), reading.nulls != "distinct"
+                inquiry.run(rhs, max_lhs, takes_nulls, lambda c: ignored.has(self._named(c)), clock)
             timed_out = False
-        charges.rules, listed = (search.rules, search.listed()) if search else ({}, [])
+        findings = inquiry.findings
         with cancellable(float("inf")):  # a count that is exact is worth one more job
-            rules = in_order(self._described(listed, reading, tolerance), self._columns, self._rows)
-        limits = caveats.about_limits(
-            search.limits if search else None,
-            auditor.without_a_sample,
-            keys.limited if keys else None,
-        )
+            rules = in_order(
+                self._described(findings, reading, examples), self._columns, self._rows
+            )
+        limits = caveats.about_limits(inquiry.limits)
         found = model.Audit(
             rows=self._rows,
             complete=not (timed_out or limits),
-            keys=tuple(map(self._named_key, charges.keys)),
+            keys=tuple(map(self._named_key, findings.keys)),
             rules=tuple(rules),
-            suspect_counts=_suspect_counts(self._columns, counts),
+            suspect_counts=self._suspect_counts(findings),
             timed_out=timed_out,
             columns=self._columns,
             source=self._source.origin.after_reading(
@@ -106,107 +86,104 @@ class AuditedTable:
                 "null": list(reading.null),
             },
             engine=loaded.engine_name,
+            copies=findings.copies,
+            placeholders=tuple(inquiry.placeholders),
+            row_rules=tuple(starmap(self._row_rule, findings.row_rules.items())),
+            spellings=tuple(
+                model.Respelt(self._names[at], counts.rows_to_fix, counts.violating_groups)
+                for at, counts in findings.spellings.items()
+            ),
+            blank_columns=tuple(inquiry.blank_columns),
         )
         spellings = [mix for mix in mixes(loaded.spellings) if mix.column < len(self._columns)]
+        spellings = [
+            mix for mix in spellings if mix.kind in ("numbers", "dates", "missing", "dumped")
+        ]
         warnings = (
-            *caveats.about_audit(found, options),
+            *caveats.about_audit(found, options, bool(ignored)),
             *limits,
+            *(() if timed_out else ignored.warnings),
             *self._source.warnings,
             *caveats.about_reading(loaded.notes),
             *self._selection.warnings,
-            *caveats.about_values(spellings, self._names, tolerance.examples > 0),
+            *caveats.about_values(spellings, self._names, examples > 0),
         )
         return replace(found, warnings=warnings)
 
-    def resume(self, found: model.Audit, charges: Charges) -> None:
+    def resume(self, found: model.Audit, findings: Findings) -> None:
         """Counts an earlier audit's rules and key again, and insists on the same counts."""
-        changed = SourceChanged("The table has changed since it was audited. Audit it again.")
-        if (self._rows, self._columns) != (found.rows, found.columns):
-            raise changed
-        self.charges, key = charges, charges.broken_key
-        counted = self._auditor.count(list(charges.accusers)) if charges.accusers else {}
-        if any(counts.tally != charges.rules[rule].tally for rule, counts in counted.items()):
-            raise changed
-        if key and self._auditor.count_duplicates([key])[key] != charges.keys[0].duplicates:
-            raise changed
+        is_alike = (self._rows, self._columns) == (found.rows, found.columns)
+        if not (is_alike and self.inquiry.resume(findings)):
+            raise SourceChanged("The table has changed since it was audited. Audit it again.")
 
     def cells(self, ids: Sequence[str]) -> Any:
+        findings, breaches = self.inquiry.findings, self.inquiry.breaches
         positions = dict.fromkeys(position_of(name, self._names) for name in ids)
         types = {at: self._loaded_columns[at].field.type for at in positions}
-        accusers, key = self.charges.accusers, members(self.charges.broken_key)
-        used = {*key, *(at for rule in accusers.values() for at in (*rule.lhs, rule.rhs))}
         names = unique([*model.CELL_FIELDS, *(self._names[at] for at in positions)])[0]
         names = [*names[len(model.CELL_FIELDS) :], *model.CELL_FIELDS]
-        spelt = ", ".join(quoted(self._names[at]) for at in key)
-        rules = [str(self._named(rule)) for rule in accusers]
-        rules += [f"key {spelt}: {how}" for how in ("row loaded again", "rows in conflict")]
-        accused = {at: self._names[at] for at in used}
-        return self.flow.cells(self._suspects(list(positions)), types, accused, rules, names)
+        texts = self._names, self._cited(findings)
+        found = findings.cells and list_suspects(
+            breaches, findings.accusers, list(positions), *texts
+        )
+        return self.flow.table(found or None, types, names)
 
-    def _suspects(self, ids: Sequence[int]) -> Any:
-        return self._auditor.suspects(self.charges.accusers, self.charges.broken_key, ids)
-
-    def _rule_search(self, options: Options, roles: Sequence[Role], clock: Clock) -> RuleSearch:
-        distinct = [column.distinct or 0 for column in self._columns]
-        sizes = [column.bytes or 0 for column in self._columns]
-        keys = [key.columns for key in self.charges.keys]
-        measures = set_of(at for at, role in enumerate(roles) if role.may_be_a_measure)
-        heaviest = [column.most_frequent or 0 for column in self._columns]
-        known = Columns(self._rows, distinct, sizes, heaviest, self._auditor.traits, measures, keys)
-        max_lhs = len(distinct) if options.max_lhs is None else options.max_lhs
-        return RuleSearch(self._auditor, known, set_of(self._selection.rhs), max_lhs, clock)
+    def _named(self, each: Constraint[int]) -> Constraint[str]:
+        return each.renamed(self._names.__getitem__)
 
     def _named_key(self, key: FoundKey) -> model.Key:
         columns = tuple(self._names[at] for at in members(key.columns))
         kind = "surrogate" if key.is_surrogate else "natural"
         return model.Key(columns, sum(key.duplicates), key.duplicates.copies, kind)
 
-    def _named(self, rule: Candidate) -> Dependency:
-        return Dependency(tuple(self._names[at] for at in members(rule.lhs)), self._names[rule.rhs])
+    def _row_rule(self, rule: Constraint[int], counts: Counts) -> model.RowRule:
+        named = self._named(rule)
+        return model.RowRule(
+            rule.kind.name, named.columns, str(named), counts.rows_to_fix, rule.terms
+        )
 
-    def _described(
-        self, listed: Sequence[Candidate], reading: Reading, tolerance: Tolerance
-    ) -> list[model.Rule]:
-        """The audit passes over blank left-hand sides, and takes all NULLs for one value. Where
-        that matters, or examples are wanted, the counts come from `check`."""
+    def _cited(self, findings: Findings) -> list[str]:
+        key = self._named(as_key(findings.accusers.key))
+        rules = (cited(self._named(each)) for each in findings.accusers.constraints)
+        return [*rules, cited(key, Cause.COPY), cited(key, Cause.CONFLICT)]
 
-        def needs_a_check(rule: Candidate) -> bool:
-            tally = self.charges.rules[rule].tally
-            has_distinct_nulls = reading.nulls == "distinct" and self._columns[rule.rhs].nulls
-            wants_examples = tolerance.examples and tally.rows_to_fix
-            return bool(tally.rows < self._rows or has_distinct_nulls or wants_examples)
-
-        due = list(filter(needs_a_check, listed))
-        checks = run_checks(self._loaded, self._names, list(map(self._named, due)), tolerance)
-        checked, rules = dict(zip(due, checks, strict=True)), []
-        for rule in listed:
-            found = self.charges.rules[rule]
-            counts = checked.get(rule) or found.tally
-            is_blank = found.tally.rows < self._rows and reading.nulls != "distinct"
-            rules.append(
-                model.Rule(
-                    *self._named(rule),
-                    groups=counts.groups,
-                    redundancy=self._rows - counts.groups,
-                    rows_to_fix=counts.rows_to_fix,
-                    violating_groups=counts.violating_groups,
-                    blank_rows_to_fix=(counts.rows_to_fix - found.tally.rows_to_fix) * is_blank,
-                    has_exceptions=not found.is_clean,
-                    examples=checked[rule].examples if rule in checked else (),
-                )
+    def _suspect_counts(self, findings: Findings) -> model.SuspectCounts:
+        rules, columns = self._cited(findings), findings.accusers.columns
+        return model.SuspectCounts.of(
+            model.CauseSuspects(
+                NAMES[cause], level_of(cause), self._names[columns[at]], rules[at], n
             )
-        return rules
+            for (at, cause), n in findings.cells.items()
+        )
 
-
-def _suspect_counts(
-    columns: Sequence[Column], counts: Sequence[Sequence[int]]
-) -> model.SuspectCounts:
-    found = [
-        model.ColumnSuspects(c.name, n[1], n[0])
-        for c, n in zip(columns, counts, strict=False)
-        if any(n)
-    ]
-    found.sort(key=lambda each: (-each.likely, -each.possible))
-    return model.SuspectCounts(
-        sum(c.likely for c in found), sum(c.possible for c in found), tuple(found)
-    )
+    def _described(self, findings: Findings, reading: Reading, examples: int) -> list[model.Rule]:
+        """The search passes over copies and blank left-hand sides, and takes all NULLs for one
+        value. Where that matters, the rule is counted again, as `check` would."""
+        own = {each: found.counts for each, found in findings.listed.items()}
+        if due := [
+            c for c, counts in own.items() if findings.copies or (examples and counts.spread)
+        ]:
+            again = Breaches(self.flow, findings.blanks, (), examples)
+            own |= zip(due, again.count(due), strict=True)
+        is_distinct = reading.nulls == "distinct"
+        due = [
+            each
+            for each, counts in own.items()
+            if counts.rows < self._rows or (is_distinct and self._columns[each.columns[-1]].nulls)
+        ]
+        whole = own | dict(zip(due, count(self.flow, due), strict=True))
+        shown = examples_of(self.flow, self._names, own)
+        return [
+            model.Rule(
+                self._named(each).lhs,
+                self._names[each.columns[-1]],
+                groups=counts.groups,
+                redundancy=self._rows - counts.groups,
+                rows_to_fix=counts.rows_to_fix,
+                violating_groups=counts.violating_groups,
+                blank_rows_to_fix=0 if is_distinct else counts.rows_to_fix - own[each].rows_to_fix,
+                has_exceptions=not findings.listed[each].is_clean,
+                examples=shown[each],
+            )
+            for each, counts in whole.items()
+        ]

@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Unpack
 
-from sdp_spark.api.audited_table import AuditedTable, Charges
+from sdp_spark.api.audited_table import AuditedTable
 from sdp_spark.api.loading import load, rules_for
 from sdp_spark.api.results import Audit
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.model import audit as model
 from sdp_spark.model.clock import Clock, OutOfTime
+from sdp_spark.model.ignoring import Ignored
 from sdp_spark.model.options import EngineName, Options, Placement, Tolerance, as_strings
 from sdp_spark.model.progress import Progress
 from sdp_spark.model.reading import Reading, ReadingKeywords
 from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
+from sdp_spark.search.rules.inquiry import Findings
 from sdp_spark.sources.opening import open_source
 from sdp_spark.sources.selection import named_columns, select
 
@@ -33,6 +35,7 @@ def audit(
     rhs: Iterable[str] | None = None,
     max_lhs: int = 2,
     examples: int = 0,
+    ignore: Iterable[Any] | str | None = None,
     engine: EngineName = "auto",
     driver_rows: int | None = None,
     scratch: str | os.PathLike[str] | None = None,
@@ -47,6 +50,7 @@ def audit(
         data: Any source that `discover` takes. The keywords that it shares mean the same here.
         max_lhs: The most columns on the left of a rule.
         examples: How many of each rule's worst groups to show. With 0, the audit has no values.
+        ignore: Rules and keys to leave out, with their suspects, such as "a -> b" or "a, b".
 
     Raises:
         InputError: An argument is wrong, or the table cannot be read.
@@ -55,9 +59,8 @@ def audit(
     names = {"columns": columns, "exclude": exclude, "rhs": rhs}
     options = Options.of({**names, "max_lhs": max_lhs, "time_limit": time_limit})
     placement = Placement.of(engine, driver_rows, scratch)
-    return Request(data, Reading.of(reading), options, placement, Tolerance(0, examples)).run(
-        progress
-    )
+    wanted = Tolerance(0, examples), Ignored(ignore)
+    return Request(data, Reading.of(reading), options, placement, *wanted).run(progress)
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,7 @@ class Request:
     options: Options
     placement: Placement
     tolerance: Tolerance
+    ignore: Ignored
 
     def run(
         self,
@@ -81,13 +85,15 @@ class Request:
             try:
                 with (
                     cancellable(clock.deadline),
-                    self._loaded(ids or (), bool(write), clock) as table,
+                    self._loaded(ids or (), clock) as table,
                 ):
-                    found = table.audit(self.options, self.reading, self.tolerance, clock)
+                    found = table.audit(
+                        self.options, self.reading, self.tolerance.examples, self.ignore, clock
+                    )
                     if write and not found.timed_out:
                         with cancellable(float("inf")):
                             write(table.cells(ids or _naming(found)))
-                    again = partial(self._cells_again, found, table.charges)
+                    again = partial(self._cells_again, found, table.inquiry.findings)
             except OutOfTime:  # in Spark's first scan
                 warning = caveats.about_unread_audit(self.options)
                 found = model.Audit(0, False, (), (), model.SuspectCounts(0, 0), (warning,), True)
@@ -97,17 +103,15 @@ class Request:
         return Audit._of(found, None if found.source.location == "-" or found.timed_out else again)
 
     def _cells_again(
-        self, found: model.Audit, charges: Charges, ids: Iterable[str] | str | None
+        self, found: model.Audit, findings: Findings, ids: Iterable[str] | str | None
     ) -> Any:
         wanted = as_strings("id", ids or ()) or _naming(found)
-        with cancellable(float("inf")), self._loaded(wanted, True, Clock()) as table:
-            table.resume(found, charges)
+        with cancellable(float("inf")), self._loaded(wanted, Clock()) as table:
+            table.resume(found, findings)
             return table.flow.detached(table.cells(wanted))
 
     @contextmanager
-    def _loaded(
-        self, ids: Sequence[str], shows_cells: bool, clock: Clock
-    ) -> Iterator[AuditedTable]:
+    def _loaded(self, ids: Sequence[str], clock: Clock) -> Iterator[AuditedTable]:
         reading = self.reading
         with spark_failures(), open_source(self.data, reading, self.placement.engine) as source:
             selection = select(source.fields, reading.flatten, self.options)
@@ -118,9 +122,8 @@ class Request:
             ]
             clock.announce("statistics")
             paths, rules = [column.path for column in loaded_columns], rules_for(source, reading)
-            shows = shows_cells or self.tolerance.examples > 0
             with load(
-                source, paths, rules, self.placement, searches=False, keep_values=shows, audits=True
+                source, paths, rules, self.placement, searches=False, keep_values=True
             ) as loaded:
                 yield AuditedTable(source, selection, loaded_columns, loaded)
 

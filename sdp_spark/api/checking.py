@@ -11,20 +11,23 @@ from sdp_spark.api.loading import Loaded, fetch, load, rules_for, unchanged
 from sdp_spark.api.results import CheckReport
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
-from sdp_spark.engines.local.check import in_violating_groups
 from sdp_spark.engines.local.load import LocalTable
-from sdp_spark.engines.protocol import Sides
-from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
-from sdp_spark.kernels.groups.frequencies import ViolatingGroup, Violations
+from sdp_spark.kernels.groups.counts import Counts, ViolatingGroup
+from sdp_spark.kernels.groups.votes import in_violating_groups
 from sdp_spark.kernels.values.spellings import mixes
-from sdp_spark.model.checks import Check, Duplicate, Example, KeyCheck, ValueRows
+from sdp_spark.model.checks import BrokenRow, Duplicate, Example, ValueRows, Verdict
 from sdp_spark.model.clock import Clock
+from sdp_spark.model.constraints import FD, KEY, Constraint
 from sdp_spark.model.demands import Against, Demands
-from sdp_spark.model.dependency import Dependency, parse_one
+from sdp_spark.model.dependency import parse_one
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import EngineName, Placement, Tolerance
 from sdp_spark.model.progress import Progress
 from sdp_spark.model.reading import Notes, Reading, ReadingKeywords
+from sdp_spark.passes.counting import count
+from sdp_spark.passes.flow import Flow
+from sdp_spark.passes.row_rules import count_rows
+from sdp_spark.passes.values import look_up
 from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
 from sdp_spark.sources.opening import open_source
@@ -88,13 +91,16 @@ def check(
             names, paths = [c.name for c in columns], [c.path for c in columns]
             clock.announce("statistics")
             rules, shows = rules_for(source, how), examples > 0
-            with load(source, paths, rules, placement, searches=False, keep_values=shows) as loaded:
+            keeps = shows or any(each.terms for each in demands.constraints)
+            with load(source, paths, rules, placement, searches=False, keep_values=keeps) as loaded:
                 clock.announce("checking")
-                checks, key_checks = check_demands(loaded, names, demands, tolerance)
+                verdicts = check_demands(loaded, names, demands, tolerance)
         clock.announce("done")
     rows = loaded.statistics.rows
     warnings = (
-        *[f"The table has no rows, so every {'FD' if demands.fds else 'key'} holds."] * (not rows),
+        *[f"The table has no rows, so every {demands.constraints[0].kind.noun} holds."]
+        * (not rows),
+        *caveats.about_unchecked(verdicts if rows else ()),
         *demands.warnings(how),
         *source.warnings,
         *caveats.about_reading(loaded.notes),
@@ -102,9 +108,10 @@ def check(
     )
     return CheckReport(
         rows=rows,
-        ok=all(each.ok for each in checks) and all(key.ok for key in key_checks),
-        checks=tuple(checks),
-        keys=tuple(key_checks),
+        ok=all(each.ok for each in verdicts),
+        checks=tuple(each.for_users() for each in verdicts if each.constraint.kind == FD),
+        keys=tuple(each.for_users() for each in verdicts if each.constraint.kind == KEY),
+        row_rules=tuple(each.for_users() for each in verdicts if each.constraint.terms),
         allowed_rows_to_fix=tolerance.allowed(rows),
         warnings=warnings,
         source=source.origin.after_reading(loaded.notes, (field.name for field in source.fields)),
@@ -113,78 +120,53 @@ def check(
     )
 
 
-def run_checks(
-    loaded: Loaded, names: Sequence[str], fds: Sequence[Dependency], tolerance: Tolerance
-) -> list[Check]:
-    return check_demands(loaded, names, Demands(fds), tolerance)[0]
-
-
 def check_demands(
     loaded: Loaded, names: Sequence[str], demands: Demands, tolerance: Tolerance
-) -> tuple[list[Check], list[KeyCheck]]:
+) -> list[Verdict]:
     """`names` are those of the loaded columns."""
-    position, rows = {name: at for at, name in enumerate(names)}, loaded.statistics.rows
-    demands = demands.among(position)
-    fds = [(set_of(position[name] for name in fd.lhs), position[fd.rhs]) for fd in demands.fds]
-    keys = [set_of(position[name] for name in key) for key in demands.keys]
-    counts, values = _measure(loaded, [*fds, *((key, None) for key in keys)], tolerance.examples)
+    loaded = loaded.reloaded() if loaded.reloaded else loaded
+    names = [name for name, contents in zip(names, loaded.contents, strict=False) if contents]
+    flow, position = loaded.flow, {name: at for at, name in enumerate(names)}
+    named = demands.among(position).constraints
+    asked = [each.renamed(position.__getitem__).identity for each in named]
+    of_rows = [each for each in asked if each.terms]
+    of_groups = [each for each in dict.fromkeys(asked) if not each.terms]
+    counts = dict(zip(of_groups, count(flow, of_groups, tolerance.examples), strict=True))
+    counts |= zip(of_rows, count_rows(flow, of_rows, tolerance.examples), strict=True)
+    examples = examples_of(flow, names, counts)
 
-    def cells(lhs: ColumnSet, group: ViolatingGroup) -> dict[str, Any]:
-        return {names[at]: values[at, w] for at, w in zip(members(lhs), group.lhs, strict=True)}
+    def verdict(each: Constraint[int]) -> Verdict:
+        named = each.renamed(names.__getitem__)
+        allowed = demands.audited(named, flow.rows) + tolerance.allowed(flow.rows)
+        return Verdict(named, *counts[each][:3], examples[each], allowed)
 
-    def example(lhs: ColumnSet, rhs: int, group: ViolatingGroup) -> Example:
-        commonest = tuple(ValueRows(values[rhs, word], count) for word, count in group.values)
-        return Example(cells(lhs, group), group.rows, group.rows_to_fix, group.distinct, commonest)
-
-    def of_fd(lhs: ColumnSet, rhs: int) -> Check:
-        fd, count = (
-            Dependency(tuple(names[at] for at in members(lhs)), names[rhs]),
-            counts[lhs, rhs],
-        )
-        allowed = demands.audited(fd.key, rows) + tolerance.allowed(rows)
-        return Check(
-            *fd,
-            holds=count.rows_to_fix == 0,
-            ok=count.rows_to_fix <= allowed,
-            groups=count.groups,
-            violating_groups=count.violating_groups,
-            rows_to_fix=count.rows_to_fix,
-            examples=tuple(example(lhs, rhs, group) for group in count.worst),
-            allowed_rows_to_fix=allowed,
-        )
-
-    def of_key(key: ColumnSet) -> KeyCheck:
-        columns, count = tuple(names[at] for at in members(key)), counts[key, None]
-        allowed = demands.audited(frozenset(columns), rows) + tolerance.allowed(rows)
-        return KeyCheck(
-            columns,
-            holds=count.rows_to_fix == 0,
-            ok=count.rows_to_fix <= allowed,
-            groups=count.groups,
-            violating_groups=count.violating_groups,
-            duplicates=count.rows_to_fix,
-            examples=tuple(Duplicate(cells(key, group), group.rows) for group in count.worst),
-            allowed_duplicates=allowed,
-        )
-
-    return [of_fd(*sides) for sides in fds], list(map(of_key, keys))
+    return list(map(verdict, asked))
 
 
-def _measure(
-    loaded: Loaded, sides: Sequence[Sides], examples: int
-) -> tuple[Mapping[Sides, Violations], Mapping[tuple[int, int], Any]]:
-    """The counts, and for each column and word in their worst groups, the real value."""
-    counts = dict.fromkeys(sides, Violations.total([], 0))
-    if sides and loaded.statistics.rows:
-        counts = dict(zip(counts, loaded.checker.measure(list(counts), examples), strict=True))
+def examples_of(
+    flow: Flow, names: Sequence[str], counts: Mapping[Constraint[int], Counts]
+) -> dict[Constraint[int], tuple[Any, ...]]:
+    """The worst groups, with real values."""
     wanted = defaultdict[int, set[int]](set)
-    for (lhs, rhs), count in counts.items():
-        for group in count.worst:
-            for column, word in zip(members(lhs), group.lhs, strict=True):
+    for each, found in counts.items():
+        for group in found.worst:
+            cells = [*zip(each.columns, group.lhs, strict=False)]
+            for column, word in cells + [(each.columns[-1], word) for word, _ in group.values]:
                 wanted[column].add(word)
-            if rhs is not None:
-                wanted[rhs].update(word for word, _ in group.values)
-    return counts, loaded.checker.look_up(wanted) if wanted else {}
+    values = look_up(flow, wanted) if wanted else {}
+
+    def example(each: Constraint[int], group: ViolatingGroup) -> Example | Duplicate | BrokenRow:
+        cells = {
+            names[at]: values[at, word] for at, word in zip(each.columns, group.lhs, strict=False)
+        }
+        if each.terms:
+            return BrokenRow(cells)
+        if not each.dependents:
+            return Duplicate(cells, group.rows)
+        commonest = tuple(ValueRows(values[each.columns[-1], w], rows) for w, rows in group.values)
+        return Example(cells, group.rows, group.rows_to_fix, group.distinct, commonest)
+
+    return {c: tuple(example(c, group) for group in found.worst) for c, found in counts.items()}
 
 
 def violating_rows(
@@ -211,7 +193,7 @@ def violating_rows(
         with unchanged(source):
             table = fetch(source, [*whole, *sides], engine, Notes())
         if not isinstance(table, pa.Table):
-            from sdp_spark.engines.spark.check import violating_rows as on_spark
+            from sdp_spark.engines.spark import violating_rows as on_spark
             from sdp_spark.sources.spark.dataframe import DataFrameSource
             from sdp_spark.sources.spark.filtering import as_dataframe
 

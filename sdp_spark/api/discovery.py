@@ -2,7 +2,7 @@
 
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
@@ -15,10 +15,8 @@ from sdp_spark.api.results import Profile
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.engines.narrow import NarrowEngine, Shortfall
-from sdp_spark.engines.protocol import Checker, Sides
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, set_of
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.tolerance import Error
 from sdp_spark.kernels.values.spellings import mixes
 from sdp_spark.model.clock import Clock, OutOfTime
 from sdp_spark.model.garbage import uncollected
@@ -162,8 +160,7 @@ def _without_pairs(options: Options) -> Strategy:
 def _search(loaded: Loaded, goal: Goal, options: Options, clock: Clock) -> tuple[Loaded, Outcome]:
     if allowed := options.allowed(loaded.statistics.rows):
         most_frequent = [contents.most_frequent for contents in loaded.contents if contents]
-        measure = partial(_errors, loaded.checker, allowed)
-        table = Table(loaded.engine, loaded.statistics, most_frequent, measure, loaded.screener)
+        table = Table(loaded.engine, loaded.flow, loaded.statistics, most_frequent)
         return loaded, search_within(table, goal, allowed, clock)
     while loaded.mend:
         try:
@@ -176,10 +173,6 @@ def _search(loaded: Loaded, goal: Goal, options: Options, clock: Clock) -> tuple
     return loaded, search(
         loaded.engine, loaded.statistics, goal, STRATEGIES[options.strategy], clock
     )
-
-
-def _errors(checker: Checker, allowed: int, fds: Sequence[Sides]) -> list[Error]:
-    return [found.error(allowed) for found in checker.measure(fds, examples=0)]
 
 
 def _sample(loaded: Loaded, outcome: Outcome, rows: int) -> Codes | None:

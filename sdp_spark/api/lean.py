@@ -1,18 +1,15 @@
 """`--lean`: search a prefix, read whole only the columns in question, and widen as needed."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import reduce
 from operator import or_
-from typing import Any
 
 from sdp_spark.api.loading import Loaded, load
 from sdp_spark.engines.narrow import Head, NarrowEngine, Shortfall
-from sdp_spark.engines.protocol import Sides
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
-from sdp_spark.kernels.groups.frequencies import Violations
 from sdp_spark.kernels.groups.validation import Question
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.model.options import Placement
@@ -98,12 +95,6 @@ class _LeanTable:
             self._widen(missing)
         return self._loaded()
 
-    def measure(self, fds: Sequence[Sides], examples: int) -> Sequence[Violations]:
-        return self._checker.measure(fds, examples)
-
-    def look_up(self, wanted: Mapping[int, Collection[int]]) -> Mapping[tuple[int, int], Any]:
-        return self._checker.look_up(wanted)
-
     def _read_head(self, rows: int) -> Head:
         rows = min(rows, self._limit)
         with load(Prefix(self._source, rows), self._paths, self._rules, self._where) as prefix:
@@ -149,20 +140,16 @@ class _LeanTable:
         return self._read.bit_count() == len(self._paths)
 
     def _loaded(self) -> Loaded:
-        """Its checker stays good when a later one takes its place."""
         inner, read = self._inner, members(self._read)
-        self._checker = inner.checker
         if self._is_whole:
-            return replace(inner, checker=self)
-        parts = inner.engine, inner.checker, inner.statistics
-        self._checker = engine = NarrowEngine(
-            self._head, self._limit, self._read, parts, self._count_aside
-        )
+            return replace(inner, reloaded=self._loaded)
+        parts = inner.engine, inner.statistics
+        engine = NarrowEngine(self._head, self._limit, self._read, parts, self._count_aside)
         contents = dict(zip(read, inner.contents, strict=True))
         return replace(
             inner,
             engine=engine,
-            checker=self,
+            reloaded=self._loaded,
             statistics=engine.statistics(),
             contents=[contents.get(at) for at in range(len(self._paths))],
             spellings=[found._replace(column=read[found.column]) for found in inner.spellings],

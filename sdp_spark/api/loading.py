@@ -4,21 +4,16 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import partial
 
 import pyarrow as pa
 
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.cluster.session import has_pyspark
-from sdp_spark.engines.audit.flow import Flow
-from sdp_spark.engines.local.check import LocalChecker
 from sdp_spark.engines.local.engine import LocalEngine
 from sdp_spark.engines.local.flow import LocalFlow
 from sdp_spark.engines.local.load import LocalTable
 from sdp_spark.engines.narrow import Shortfall
-from sdp_spark.engines.protocol import Checker
-from sdp_spark.kernels.groups.disputes import Screener
 from sdp_spark.kernels.values.dictionaries import Contents
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.kernels.values.spellings import Spelling
@@ -27,6 +22,7 @@ from sdp_spark.model.memory import TooLarge, usable_bytes
 from sdp_spark.model.options import Placement
 from sdp_spark.model.profile import Column
 from sdp_spark.model.reading import Notes, Reading
+from sdp_spark.passes.flow import Flow
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.sources.fields import FieldPath
 from sdp_spark.sources.protocol import Source
@@ -37,17 +33,18 @@ from sdp_spark.sources.selection import SourceColumn
 class Loaded:
     engine_name: str
     engine: Engine
-    checker: Checker
+    flow: Flow
+    """Of the columns that were read whole."""
     statistics: Statistics
     contents: Sequence[Contents | None]
     """None for a column that was not read whole."""
     notes: Mapping[str, int]
     spellings: Sequence[Spelling]
-    flow: Callable[[], Flow]
-    screener: Screener
     warnings: Sequence[str] = ()
     mend: Callable[[Shortfall], "Loaded"] | None = None
     """If the engine lacks columns: reads what a search fell short of, for a new attempt."""
+    reloaded: Callable[[], "Loaded"] | None = None
+    """If `mend` may have closed this one: that which is open."""
 
 
 def columns_in(loaded: Loaded, columns: Sequence[SourceColumn]) -> tuple[Column, ...]:
@@ -75,21 +72,20 @@ def load(
     *,
     searches: bool = True,
     keep_values: bool = False,
-    audits: bool = False,
 ) -> Iterator[Loaded]:
-    """Only a search needs sampled difference sets, and only examples and suspects need values."""
+    """Only a search needs sampled difference sets, and only examples and audits need values."""
 
     def attempt() -> Loaded:
         notes = Notes()
+        source.keep_dictionaries()
         with unchanged(source):
             rows = fetch(source, columns, where.engine, notes)
         if not isinstance(rows, SparkInput):
-            table = LocalTable(rows, rules, keep_values or audits)
+            table = LocalTable(rows, rules, keep_values)
             del rows
-            local, checker = LocalEngine(table.codes, searches), LocalChecker(table)
-            found = local.statistics()
-            facts = table.contents, notes, table.spellings, partial(LocalFlow, table)
-            return Loaded("local", local, checker, found, *facts, checker)
+            local = LocalEngine(table.codes, searches)
+            facts = local.statistics(), table.contents, notes, table.spellings
+            return Loaded("local", local, LocalFlow(table), *facts)
         from sdp_spark.engines.spark.engine import SparkEngine
 
         place = where.most_driver_rows(len(columns)), where.scratch
@@ -97,8 +93,8 @@ def load(
         cleanup.callback(spark.close)
         with unchanged(source):
             found = spark.statistics()
-        learnt = spark.contents, spark.notes, spark.spellings
-        return Loaded("spark", spark, spark, found, *learnt, spark.flow, spark)
+        learnt = found, spark.contents, spark.notes, spark.spellings
+        return Loaded("spark", spark, spark.flow(), *learnt)
 
     with ExitStack() as cleanup:
         try:

@@ -18,7 +18,7 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.reports import formats
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
+    from pyspark.sql import DataFrame, SparkSession
 
 Recheck = Callable[[Sequence[Dependency]], checks.CheckReport]
 Cells = Callable[[Iterable[str] | str | None], Any]
@@ -129,15 +129,32 @@ class Audit(audit.Audit):
             )
         return self._cells(id)
 
+    def to_spark(self, spark: "SparkSession") -> "DataFrame":
+        """One row for each key and each rule. A key has no `rhs`, and its duplicates are to fix."""
+        rows: list[tuple[Any, ...]] = [
+            ("key", list(key.columns), None, self.rows - key.duplicates, key.duplicates)
+            for key in self.keys
+        ]
+        rows += [("rule", list(r.lhs), r.rhs, r.groups, r.wrong_rows) for r in self.rules]
+        rows += [
+            (r.kind, list(r.columns[:-1]), r.columns[-1], None, r.rows_to_fix)
+            for r in self.row_rules
+        ]
+        schema = "kind string, lhs array<string>, rhs string, groups long, rows_to_fix long"
+        return spark.createDataFrame(
+            [(*row, self.complete) for row in rows], f"{schema}, complete boolean"
+        )
+
     def render(self, format: str, *, dialect: str = "spark", table: str | None = None) -> str:
         """In any format of `sdp-spark audit`. `dialect` and `table` are for the exports."""
         return formats.render_audit(self, format, formats.Style(dialect=dialect, table=table))
 
     def __str__(self) -> str:
-        return self.render("table").rstrip()
+        return formats.render_audit(self, "table", formats.Style(is_for_python=True)).rstrip()
 
     def _repr_html_(self) -> str:
-        return formats.render_audit(self, "html", formats.Style(is_embedded=True))
+        style = formats.Style(is_embedded=True, is_for_python=True)
+        return formats.render_audit(self, "html", style)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_cells"}

@@ -120,6 +120,12 @@ def _add_audit_options(parser: argparse.ArgumentParser) -> None:
         help="what names a suspect's row (default: the best key)",
     )
     add("--examples", type=int, default=0, metavar="N", help="show each rule's N worst groups")
+    _add_ignore(group)
+
+
+def _add_ignore(group: "argparse._ActionsContainer") -> None:
+    meaning = 'leave out this rule ("a -> b") or key ("a, b"), and its suspects (repeatable)'
+    group.add_argument("--ignore", action="append", metavar="RULE", help=meaning)
 
 
 def _add_column_options(group: "argparse._ArgumentGroup") -> None:
@@ -166,6 +172,7 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--explain", action="append", metavar="FD", help="say only where this FD stands"
     )
+    _add_ignore(parser)
     output = _add_output_options(parser, PROFILE_FORMATS)
     _add_dialect(output)
     output.add_argument(

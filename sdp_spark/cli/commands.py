@@ -13,6 +13,7 @@ from sdp_spark.cli.reading import reading_keywords
 from sdp_spark.cluster.session import requested
 from sdp_spark.model.dependency import parse_dependencies
 from sdp_spark.model.errors import InputError
+from sdp_spark.model.ignoring import Ignored, without
 from sdp_spark.model.names import printable
 from sdp_spark.model.options import Options, Placement, Tolerance
 from sdp_spark.model.reading import Reading
@@ -38,6 +39,7 @@ def run_audit(arguments: Namespace) -> int:
             file.engine if file else arguments.engine, arguments.driver_rows, arguments.scratch
         ),
         Tolerance(0, arguments.examples),
+        Ignored(arguments.ignore),
     )
     audit = request.run(not arguments.quiet, arguments.id, file.write if file else None)
     _write(audit, output, formats.Style(dialect=arguments.dialect))
@@ -79,6 +81,10 @@ def run_discover(arguments: Namespace) -> int:
 def run_report(arguments: Namespace) -> int:
     output = Output(arguments, formats.PROFILE_FORMATS, [arguments.profile])
     result = load_result(arguments.profile)
+    if arguments.ignore and not isinstance(result, Audit):
+        raise InputError("--ignore needs an audit, and this is a profile. Leave it out.")
+    if isinstance(result, Audit):
+        result = Audit._of(without(result, arguments.ignore), None)
     if not arguments.explain:
         _write(result, output, formats.Style(dialect=arguments.dialect, table=arguments.table))
         return 0

@@ -8,7 +8,8 @@ from functools import partial
 
 from sdp_spark.cli.output import Output, tell
 from sdp_spark.cluster.session import requested
-from sdp_spark.model.dependency import as_stated, parse_dependencies, parse_keys, parse_one
+from sdp_spark.model.constraints import as_stated
+from sdp_spark.model.dependency import parse_dependencies, parse_keys, parse_one
 from sdp_spark.model.errors import InputError, SdpError
 from sdp_spark.model.names import meant_by
 from sdp_spark.model.options import require_whole
@@ -49,7 +50,7 @@ def run_monitor(arguments: Namespace) -> int:
     summary = running.run_monitor(config, request, (lambda name: None) if arguments.quiet else tell)
     output.write(partial(formats.render_summary, summary))
     output.warn([f"{run.source}: {run.status}" for run in summary.runs if run.exit_code])
-    taken = [fd.dependency for run in summary.runs for fd in run.fds if fd.state == "accepted"]
+    taken = [fd.dependency.key for run in summary.runs for fd in run.fds if fd.state == "accepted"]
     for fd in (fd for fd in accept if not any(map(fd.means, taken))):
         tell(
             f"warning: {fd} was not accepted. It is not broken, not watched, or in must_hold. "
@@ -72,7 +73,9 @@ def run_history(arguments: Namespace) -> int:
     if arguments.fd is not None:
         fd = parse_one(arguments.fd)
         runs = [
-            replace(run, fds=tuple(seen for seen in run.fds if fd.means(seen.dependency)), keys=())
+            replace(
+                run, fds=tuple(seen for seen in run.fds if fd.means(seen.dependency.key)), keys=()
+            )
             for run in runs
         ]
         runs = _of_sources_with(str(fd), runs)[-arguments.last :]

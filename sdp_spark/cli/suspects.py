@@ -113,7 +113,7 @@ def _streamed(cells: "DataFrame") -> Iterator[pa.Table]:
 
     schema = to_arrow_schema(cells.schema)
     plain = cells.toDF(*(f"c{at}" for at in range(len(schema))))
-    rows = plain.orderBy(plain.columns[-1], *plain.columns[:-1]).toLocalIterator()
+    rows = plain.orderBy(plain.columns[-2], *plain.columns[:-2]).toLocalIterator()
     yield schema.empty_table()
     while some := list(islice(rows, _ROWS_AT_A_TIME)):
         yield pa.table(list(map(list, zip(*some, strict=True))), schema=schema)

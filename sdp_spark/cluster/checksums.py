@@ -15,11 +15,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Task
+from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Labelled, Task, kind_of
 from sdp_spark.model.errors import SourceChanged
 
 KEY = -(1 << 62)
 """Of a checksum that is on its way to no bucket."""
+_KIND = -1
 
 
 @dataclass
@@ -31,12 +32,12 @@ class Checksum:
     """The arrangements that whole buckets came from. Two are enough to tell that they differ."""
 
     def to_arrays(self) -> Arrays:
-        """Nothing else travels as a single array of words."""
-        return [np.array([self.total, self.arrangement, *sorted(self.verified)[:2]], np.uint64)]
+        words = [self.total, self.arrangement, *sorted(self.verified)[:2]]
+        return Labelled(_KIND, [np.array(words, np.uint64)])
 
     def takes(self, arrays: Arrays) -> bool:
         """Adds the arrays, if they are a checksum."""
-        if len(arrays) != 1 or arrays[0].dtype != np.uint64:
+        if kind_of(arrays) != _KIND:
             return False
         total, arrangement, *verified = arrays[0].tolist()
         self.total = (self.total + total) % 2**64

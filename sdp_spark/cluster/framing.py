@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 
 from sdp_spark.kernels.arrays.buffers import cells, text_parts, texts_from, texts_of
-from sdp_spark.kernels.arrays.wire import Bytes, Keyed, pack, unpack
+from sdp_spark.kernels.arrays.wire import Bytes, Keyed, kind_of, pack, unpack
 
 COMPRESSED = -1
 """In place of `remaining`: this row is a key's whole arrays, compressed."""
 
+_FIELDS = ["key", "kind", "turn", "remaining", "data"]
 _ROW_BYTES = 4096
 _BATCH_ROWS = 2048
 _LOAD_BYTES = 1 << 20
@@ -34,20 +35,21 @@ def to_rows(items: Iterable[Keyed]) -> Iterator[pa.RecordBatch]:
         starts = np.repeat(np.cumsum(sizes) - sizes + (counts - 1) * _ROW_BYTES, counts)
         offsets = np.append(starts - remaining * _ROW_BYTES, sizes.sum())
         data = np.frombuffer(b"".join(packed), np.uint8)
-        numbers = [np.repeat(np.array(keys, np.int64), counts), turn + rows, remaining]
+        numbers = [*np.repeat(np.array(keys, np.int64).T, counts, 1), turn + rows, remaining]
         for first in range(0, len(rows), _BATCH_ROWS):
             part = offsets[first : first + _BATCH_ROWS + 1]
             payload = texts_from(part - part[0], data[part[0] : part[-1]]).cast(pa.binary())
             columns = [column[first : first + _BATCH_ROWS] for column in numbers]
-            yield pa.record_batch([*columns, payload], names=["key", "turn", "remaining", "data"])
+            yield pa.record_batch([*columns, payload], names=_FIELDS)
         turn += len(rows)
 
 
-def _loads(items: Iterable[Keyed]) -> Iterator[tuple[list[int], list[bytes]]]:
-    """Small ones travel together, since each Arrow batch costs the JVM a millisecond."""
-    keys, packed, size = list[int](), list[bytes](), 0
+def _loads(items: Iterable[Keyed]) -> Iterator[tuple[list[list[int]], list[bytes]]]:
+    """Each one's key and kind, and its bytes. Small ones travel together, since each Arrow batch
+    costs the JVM a millisecond."""
+    keys, packed, size = list[list[int]](), list[bytes](), 0
     for key, arrays in items:
-        keys.append(key)
+        keys.append([key, kind_of(arrays)])
         packed.append(pack(arrays))
         size += len(packed[-1])
         del arrays  # or the next ones would be made while these are still held
@@ -87,5 +89,5 @@ def compress_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]
     """One row for each `Keyed`: its key, and its size and compressed bytes."""
     for keys, packed in _loads(from_rows(batches)):
         texts = [len(d).to_bytes(8, "little") + pa.compress(d, "lz4", asbytes=True) for d in packed]
-        columns = [np.array(keys, np.int64), texts_of(texts).cast(pa.binary())]
+        columns = [np.array([key for key, _ in keys], np.int64), texts_of(texts).cast(pa.binary())]
         yield pa.record_batch(columns, names=["key", "data"])

@@ -21,7 +21,7 @@ from sdp_spark.cluster.session import is_classic
 from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Task, unpack
 
 RECORD_SCHEMA = "key long, data binary"
-_SCHEMA = "key long, turn long, remaining long, data binary"
+_SCHEMA = "key long, kind long, turn long, remaining long, data binary"
 
 # Executors may not have this package, so its code travels with each request.
 cloudpickle.register_pickle_by_value(sys.modules["sdp_spark"])
@@ -66,11 +66,11 @@ def by_sender(frame: DataFrame, groups: int) -> DataFrame:
 
 
 def exchange(frame: DataFrame, partitions: int) -> DataFrame:
-    """Shuffle, so that all arrays with one key arrive in one task, one after another."""
+    """Shuffle, so that all arrays with one key arrive in one task, kind by kind."""
     return (
         frame.select("*", F.spark_partition_id().alias("sender"))
         .repartition(partitions, "key")
-        .sortWithinPartitions("key", "sender", "turn")
+        .sortWithinPartitions("key", "kind", "sender", "turn")
         .drop("sender")
     )
 
@@ -93,4 +93,4 @@ def to_records(frame: DataFrame) -> DataFrame:
 
 def from_records(records: DataFrame) -> DataFrame:
     """Each record passes for a run of one row, and `remaining` says that it is compressed."""
-    return records.selectExpr("key", "0L turn", f"{COMPRESSED}L remaining", "data")
+    return records.selectExpr("key", "0L kind", "0L turn", f"{COMPRESSED}L remaining", "data")

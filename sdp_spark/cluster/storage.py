@@ -43,6 +43,13 @@ class Storage(ABC):
     def keep(self, frame: DataFrame, description: str) -> DataFrame:
         """The same keyed arrays, computed only once."""
 
+    def shortened(self, kept: DataFrame) -> DataFrame:
+        """For what long chains of shuffles build on. Connect sends no plan of over 50 steps."""
+        return kept
+
+    def spare_latest(self) -> None:  # noqa: B027
+        """What was shortened last must stay usable after `clear`."""
+
     @abstractmethod
     def clear(self) -> None:
         """Never raises: a dead session must not hide the error that killed it."""
@@ -58,6 +65,7 @@ def open_storage(spark: SparkSession, scratch: str | None) -> Storage:
 class _Cache(Storage):
     def __init__(self) -> None:
         self._cached: list[DataFrame] = []
+        self._views: list[tuple[SparkSession, str]] = []
 
     def keep(self, frame: DataFrame, description: str) -> DataFrame:
         """On disk, where the operating system still caches it. On the heap, it would evict the
@@ -71,7 +79,21 @@ class _Cache(Storage):
                 self.keeps = False
         return frame
 
+    def shortened(self, kept: DataFrame) -> DataFrame:
+        if is_classic(spark := kept.sparkSession):
+            return kept
+        self._views.append((spark, name := f"sdp_spark_{uuid.uuid4().hex}"))
+        kept.createTempView(name)
+        return spark.table(name)
+
+    def spare_latest(self) -> None:
+        del self._views[-1:]
+
     def clear(self) -> None:
+        while self._views:
+            spark, name = self._views.pop()
+            with suppress(Exception):
+                spark.catalog.dropTempView(name)
         while self._cached:
             with suppress(Exception):
                 self._cached.pop().unpersist(blocking=True)

@@ -5,18 +5,16 @@ bound groups from below, so the search is as exact as ever. It stops at the firs
 these cannot answer, and starts again once more has been read.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from sdp_spark.engines.protocol import Checker, Sides
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.frequencies import Violations
 from sdp_spark.kernels.groups.validation import Answer, Question
 from sdp_spark.search.protocol import Engine, Statistics
 
@@ -57,7 +55,7 @@ class NarrowEngine:
         head: Head,
         sample_limit: int,
         read: ColumnSet,
-        inner: tuple[Engine, Checker, Statistics] | None,
+        inner: tuple[Engine, Statistics] | None,
         aside: Aside = lambda *_: None,
     ) -> None:
         """`inner` has the `read` columns, in their order. Without it, the rows are a guess."""
@@ -71,7 +69,7 @@ class NarrowEngine:
         seen = self._head.statistics
         if self._inner is None:
             return Statistics(2 * _ROWS_PER_GROUP * seen.rows, seen.distinct, seen.differences)
-        whole = self._inner[2]
+        whole = self._inner[1]
         exact = dict(zip(self._read, whole.distinct, strict=True))
         distinct = [exact.get(at, at_least) for at, at_least in enumerate(seen.distinct)]
         return Statistics(whole.rows, distinct, seen.differences)
@@ -110,16 +108,6 @@ class NarrowEngine:
             found = self._inner[0].validate(inward, cap)
             answers.update(zip(own, map(self._outward_answer, found), strict=True))
         return [answers[question] for question in questions]
-
-    def measure(self, fds: Sequence[Sides], examples: int) -> Sequence[Violations]:
-        assert self._inner is not None
-        own = [(self._inward(lhs), None if rhs is None else self._own[rhs]) for lhs, rhs in fds]
-        return self._inner[1].measure(own, examples)
-
-    def look_up(self, wanted: Mapping[int, Collection[int]]) -> Mapping[tuple[int, int], Any]:
-        assert self._inner is not None
-        found = self._inner[1].look_up({self._own[at]: words for at, words in wanted.items()})
-        return {(self._read[at], word): value for (at, word), value in found.items()}
 
     def _likely_groups(self, question: Question) -> int:
         distinct = self._head.statistics.distinct

@@ -1,16 +1,18 @@
 """The result of `audit`."""
 
 import json
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from sdp_spark.model.checks import Example
+from sdp_spark.model.constraints import ROW_KINDS, Constraint, Term
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.profile import EQUALITY_OPTIONS, Column, Origin
 
 FORMAT_VERSION = 1
-CELL_FIELDS = ("column", "value", "expected", "rule", "level")
+CELL_FIELDS = ("column", "value", "expected", "rule", "level", "evidence")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Rule:
     def __str__(self) -> str:
         return str(Dependency(self.lhs, self.rhs))
 
+    @property
+    def wrong_rows(self) -> int:
+        """The rows to fix that people are told of: a blank left-hand side breaks nothing."""
+        return self.rows_to_fix - self.blank_rows_to_fix
+
 
 @dataclass(frozen=True)
 class Key:
@@ -42,9 +49,41 @@ class Key:
     duplicates: int
     """Rows minus groups."""
     copies: int = 0
-    """Those of the duplicates that repeat a whole row. The others conflict."""
+    """Those of the duplicates that repeat a whole row but for its time of loading."""
     kind: str = "natural"
     """Or "surrogate": a number or a code that was made up to name the row."""
+
+
+@dataclass(frozen=True)
+class RowRule:
+    """Each row keeps or breaks it by itself. One with a blank in the columns breaks nothing."""
+
+    kind: str
+    """One of "order", "sum" and "product"."""
+    columns: tuple[str, ...]
+    text: str
+    rows_to_fix: int
+    terms: tuple[Term, ...] = ()
+
+    def __str__(self) -> str:
+        return self.text
+
+    @property
+    def constraint(self) -> Constraint[str]:
+        plain = Term("y-m-d" if self.kind == "order" else "number")
+        return Constraint(
+            ROW_KINDS[self.kind], self.columns, self.terms or (plain,) * len(self.columns)
+        )
+
+
+@dataclass(frozen=True)
+class Respelt:
+    """A column in which some cells respell a commoner value."""
+
+    column: str
+    rows_to_fix: int
+    spellings: int
+    """The different ones among those cells."""
 
 
 @dataclass(frozen=True)
@@ -55,11 +94,42 @@ class ColumnSuspects:
 
 
 @dataclass(frozen=True)
+class CauseSuspects:
+    cause: str
+    level: str
+    column: str
+    rule: str
+    cells: int
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """A value that was taken for a blank."""
+
+    column: str
+    value: str
+    rows: int
+
+
+@dataclass(frozen=True)
 class SuspectCounts:
     likely: int
     possible: int
     columns: tuple[ColumnSuspects, ...] = ()
     """Those that have any, most first."""
+    causes: tuple[CauseSuspects, ...] = ()
+
+    @staticmethod
+    def of(causes: Iterable[CauseSuspects]) -> "SuspectCounts":
+        causes = tuple(sorted(causes, key=lambda each: (each.level, -each.cells)))
+        cells = Counter[tuple[str, str]]()
+        for each in causes:
+            cells[each.column, each.level] += each.cells
+        names = dict.fromkeys(column for column, _ in cells)
+        columns = [ColumnSuspects(n, cells[n, "likely"], cells[n, "possible"]) for n in names]
+        columns.sort(key=lambda each: (-each.likely, -each.possible))
+        totals = sum(c.likely for c in columns), sum(c.possible for c in columns)
+        return SuspectCounts(*totals, tuple(columns), causes)
 
 
 @dataclass(frozen=True)
@@ -77,6 +147,12 @@ class Audit:
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)
     engine: str = "unknown"
     seconds: float = 0.0
+    copies: int = 0
+    """Rows that repeat a whole row, but for its time of loading, whether or not there is a key."""
+    placeholders: tuple[Placeholder, ...] = ()
+    row_rules: tuple[RowRule, ...] = ()
+    spellings: tuple[Respelt, ...] = ()
+    blank_columns: tuple[str, ...] = ()
 
     @property
     def equality(self) -> dict[str, Any]:

@@ -8,73 +8,65 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from sdp_spark.model.audit import Audit
-from sdp_spark.model.dependency import Dependency, parse_dependencies, parse_keys
-from sdp_spark.model.names import meant_by
+from sdp_spark.model.constraints import Constraint, Kind, as_fd, as_key
+from sdp_spark.model.dependency import parse_dependencies, parse_keys
 from sdp_spark.model.profile import Profile
 from sdp_spark.model.reading import Reading
 from sdp_spark.model.saved import load_result
 
 Against: TypeAlias = Profile | Audit | str | os.PathLike[str]
-Identity: TypeAlias = tuple[frozenset[str], str] | frozenset[str]
-"""An FD's `key`, or the set of a key's columns."""
 
 
 @dataclass(frozen=True)
 class Demands:
-    fds: Sequence[Dependency] = ()
-    keys: Sequence[tuple[str, ...]] = ()
-    shares: Mapping[Identity, Fraction] = field(default_factory=dict)
-    """For those that only a saved result demands: an audit's share of wrong rows, or the bound."""
+    constraints: Sequence[Constraint[str]] = ()
+    shares: Mapping[Constraint[str], Fraction] = field(default_factory=dict)
+    """By identity, for those that only a saved result demands: the share of wrong rows allowed."""
     against: Profile | Audit | None = None
 
     @staticmethod
     def of(fds: Any, keys: Any, against: Against | None) -> "Demands":
         """What the user states is meant strictly, even if the audit has it too, with its dirt."""
-        stated = Demands(
-            parse_dependencies(() if fds is None else fds), parse_keys(() if keys is None else keys)
-        )
+        stated = [fd.constraint for fd in parse_dependencies(() if fds is None else fds)]
+        stated += map(as_key, parse_keys(() if keys is None else keys))
         if against is None:
-            return stated
+            return Demands(stated)
         saved = against if isinstance(against, Profile | Audit) else load_result(against)
-        stated = stated.among([column.name for column in saved.columns])
+        stated = [each.among([column.name for column in saved.columns]) for each in stated]
+        own = tolerated_by(saved)
         if isinstance(saved, Profile):
-            constants = [((), name) for name in saved.near_constants or saved.constants]
-            own = parse_dependencies([*saved.fds, *constants])
-            loose = {fd.key for fd in own if saved.max_error} - {fd.key for fd in stated.fds}
-            bound = Fraction(saved.max_error or 0, saved.rows or 1)
-            shares: dict[Identity, Fraction] = dict.fromkeys(loose, bound)
-            return Demands(parse_dependencies([*stated.fds, *own]), stated.keys, shares, saved)
-        best = saved.keys[:1]
-        dirt: dict[Identity, int] = {frozenset(key.columns): key.duplicates for key in best}
-        dirt |= {Dependency(rule.lhs, rule.rhs).key: rule.rows_to_fix for rule in saved.rules}
-        strict = {*(fd.key for fd in stated.fds), *map(frozenset, stated.keys)}
+            constants = (as_fd((), name) for name in saved.near_constants or saved.constants)
+            own |= dict.fromkeys(constants, saved.max_error or 0)
+        strict = {each.identity for each in stated}
+        shares = {
+            each.identity: Fraction(rows, saved.rows or 1)
+            for each, rows in own.items()
+            if each.identity not in strict and (rows or isinstance(saved, Audit))
+        }
         return Demands(
-            parse_dependencies([*stated.fds, *saved.rules]),
-            parse_keys([*stated.keys, *best]),
-            {each: Fraction(dirt[each], saved.rows or 1) for each in dirt.keys() - strict},
-            saved,
+            list({each.identity: each for each in (*stated, *own)}.values()), shares, saved
         )
+
+    def of_kind(self, kind: Kind) -> list[Constraint[str]]:
+        return [each for each in self.constraints if each.kind == kind]
 
     @property
     def columns(self) -> list[str]:
-        sets = [*self.keys, *((*fd.lhs, fd.rhs) for fd in self.fds)]
-        return [name for names in sets for name in names]
+        return [name for each in self.constraints for name in each.columns]
 
     @property
     def equality(self) -> dict[str, Any]:
         return self.against.equality if self.against else {}
 
     def among(self, names: Collection[str]) -> "Demands":
-        """With each name that was given as printed replaced by the column's own."""
-        keys = [tuple(meant_by(name, names) for name in key) for key in self.keys]
-        return replace(self, fds=[fd.among(names) for fd in self.fds], keys=keys)
+        return replace(self, constraints=[each.among(names) for each in self.constraints])
 
-    def audited(self, demand: Identity, rows: int) -> int:
+    def audited(self, constraint: Constraint[str], rows: int) -> int:
         """The most of `rows` that may break it, for it to be no worse than in the audit.
 
         With d of n rows wrong, d < n. So d(n + 1)/n < d + 1: one more wrong row is always worse.
         """
-        return math.floor(self.shares.get(demand, 0) * rows)
+        return math.floor(self.shares.get(constraint.identity, 0) * rows)
 
     def warnings(self, reading: Reading) -> list[str]:
         saved = self.against
@@ -83,8 +75,10 @@ class Demands:
         found = []
         if not saved.complete:
             found.append("The audit is incomplete, so the table may have rules that go unchecked.")
-        if not saved.keys and not saved.rules:
+        if not tolerated_by(saved):
             found.append("The audit has no key and no rule, so it guards nothing.")
+        if saved.row_rules and not any(each.terms for each in self.constraints):
+            found.append("The audit's row rules are not monitored. `sdp-spark check` tests them.")
         then = replace(reading, **saved.equality)
         changed = [n for n in saved.equality if _rule(then, n) != _rule(reading, n)]
         if changed:
@@ -93,6 +87,15 @@ class Demands:
                 "counts may not be comparable. Audit the table again with these."
             )
         return found
+
+
+def tolerated_by(saved: Profile | Audit) -> dict[Constraint[str], int]:
+    """A profile's FDs, or an audit's best key and its rules, each with the wrong rows allowed."""
+    if isinstance(saved, Profile):
+        return {as_fd(fd.lhs, fd.rhs): saved.max_error or 0 for fd in saved.fds}
+    best = {as_key(key.columns): key.duplicates for key in saved.keys[:1]}
+    rules = {as_fd(rule.lhs, rule.rhs): rule.rows_to_fix for rule in saved.rules}
+    return best | rules | {rule.constraint: rule.rows_to_fix for rule in saved.row_rules}
 
 
 def _rule(reading: Reading, name: str) -> object:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from sdp_spark.model.constraints import Constraint, as_fd
 from sdp_spark.model.errors import InputError
-from sdp_spark.model.names import meant_by, quoted
+from sdp_spark.model.names import meant_by
 
 _TOKEN = re.compile(r'\s*(?:"((?:[^"]|"")*)"|`([^`]*)`|((?:(?!->)[^,"→])*?))\s*(,|->|→|\Z)')
 _QUOTING = "with a name that has a comma, a quote or an arrow in double quotes"
@@ -16,27 +17,32 @@ class Dependency(NamedTuple):
     rhs: str
 
     def __str__(self) -> str:
-        return f"{as_stated(self.lhs) or '()'} -> {quoted(self.rhs)}"
+        return str(self.constraint)
 
     @property
-    def key(self) -> tuple[frozenset[str], str]:
+    def constraint(self) -> Constraint[str]:
+        return as_fd(*self)
+
+    @property
+    def key(self) -> Constraint[str]:
         """The same in any order of the left-hand side."""
-        return frozenset(self.lhs), self.rhs
+        return self.constraint.identity
 
     def among(self, names: Collection[str]) -> "Dependency":
         """With each name that was given as printed replaced by the column's own."""
         return Dependency(tuple(meant_by(n, names) for n in self.lhs), meant_by(self.rhs, names))
 
-    def means(self, other: "Dependency") -> bool:
-        return self.among((*other.lhs, other.rhs)).key == other.key
+    def means(self, other: Constraint[str]) -> bool:
+        return self.among(other.columns).key == other.identity
 
     def smaller(self) -> "list[Dependency]":
         """With each left-hand column less. It is minimal if none of these holds."""
         return [Dependency(tuple(c for c in self.lhs if c != gone), self.rhs) for gone in self.lhs]
 
 
-def as_stated(columns: Iterable[str]) -> str:
-    return ", ".join(map(quoted, columns))
+def is_a_key(stated: Any) -> bool:
+    """And not an FD."""
+    return len(_sides(stated)) == 1 if isinstance(stated, str) else hasattr(stated, "columns")
 
 
 def parse_keys(stated: Any) -> list[tuple[str, ...]]:

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from sdp_spark.model.checks import Duplicate, Example
+from sdp_spark.model.checks import Duplicate, Example, Verdict
+from sdp_spark.model.constraints import as_fd, as_key
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.profile import FORMAT_VERSION, Column
 
@@ -60,6 +61,13 @@ class Watched:
     def dependency(self) -> Dependency:
         return Dependency(self.lhs, self.rhs)
 
+    @property
+    def verdict(self) -> Verdict:
+        counts = self.groups or 0, self.violating_groups or 0, self.rows_to_fix or 0
+        return Verdict(
+            as_fd(self.lhs, self.rhs), *counts, self.examples, self.allowed_rows_to_fix or 0
+        )
+
 
 @dataclass(frozen=True)
 class WatchedKey:
@@ -75,6 +83,11 @@ class WatchedKey:
     held_runs: int
     broken_runs: int
     examples: tuple[Duplicate, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        counts = self.groups, self.violating_groups, self.duplicates
+        return Verdict(as_key(self.columns), *counts, self.examples, self.allowed_duplicates)
 
 
 @dataclass(frozen=True)
@@ -122,8 +135,12 @@ class Run:
     """Of the source's state and all its settings. It is stored, and never shown."""
 
     @property
+    def watched(self) -> list[Watched | WatchedKey]:
+        return [*self.keys, *self.fds]
+
+    @property
     def states(self) -> list[str]:
-        return [*(key.state for key in self.keys), *(fd.state for fd in self.fds)]
+        return [each.state for each in self.watched]
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from sdp_spark.model.audit import FORMAT_VERSION as AUDIT_VERSION
-from sdp_spark.model.audit import Audit, Rule
+from sdp_spark.model.audit import Audit, RowRule, Rule
+from sdp_spark.model.constraints import ROW_KINDS
 from sdp_spark.model.errors import InputError
+from sdp_spark.model.layouts import DATE_LAYOUTS
 from sdp_spark.model.profile import FD, TOLERANT_VERSION, Column, Origin, Profile, Stats
 from sdp_spark.model.reading import NULL_RULES
 
@@ -73,7 +75,10 @@ def _profile(found: dict[str, Any]) -> Profile:
 
 def _audit(found: dict[str, Any]) -> Audit:
     audit = rebuild(Audit, {**found, "suspect_counts": found["suspects"]})
+    for rule in audit.row_rules:
+        _require_row_rule(rule)
     in_keys = [name for key in audit.keys for name in key.columns]
+    in_keys += [name for rule in audit.row_rules for name in rule.columns]
     if "columns" not in found:
         names = [*in_keys, *(name for rule in audit.rules for name in (*rule.lhs, rule.rhs))]
         audit = replace(audit, columns=tuple(Column(name, 0) for name in dict.fromkeys(names)))
@@ -81,9 +86,17 @@ def _audit(found: dict[str, Any]) -> Audit:
         audit, audit.rules, [*in_keys, *(c.column for c in audit.suspect_counts.columns)]
     )
     dirt = [*(rule.rows_to_fix for rule in audit.rules), *(key.duplicates for key in audit.keys)]
+    dirt += [rule.rows_to_fix for rule in audit.row_rules]
     if not all(0 <= rows < audit.rows for rows in dirt) or not all(k.columns for k in audit.keys):
         raise ValueError("a key has no columns, or more rows are wrong than the table has")
     return audit
+
+
+def _require_row_rule(rule: RowRule) -> None:
+    size, formats = (2, DATE_LAYOUTS) if rule.kind == "order" else (3, ["number"])
+    terms = rule.constraint.terms if rule.kind in ROW_KINDS else ()
+    if not len(rule.columns) == len(terms) == size or any(t.format not in formats for t in terms):
+        raise ValueError(f"{rule.text!r} is no row rule that this release knows")
 
 
 def _require_sense(result: Profile | Audit, fds: Sequence[FD | Rule], names: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from sdp_spark.model.constraints import FD
 from sdp_spark.model.demands import Demands
 from sdp_spark.model.dependency import Dependency, parse_dependencies
 from sdp_spark.model.errors import InputError
@@ -202,8 +203,9 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
 
 def _without(demands: Demands, accept: list[Dependency]) -> Demands:
     """A saved result may have rules that its user does not believe in."""
-    fds = [fd for fd in demands.fds if not any(each.means(fd) for each in accept)]
-    return replace(demands, fds=fds)
+    kept = [each for each in demands.constraints if not any(fd.means(each) for fd in accept)]
+    kept = [each for each in kept if not each.terms]  # the history has no place for a row rule
+    return replace(demands, constraints=kept)
 
 
 def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
@@ -227,12 +229,12 @@ def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
 def _require_checkable(watch: Watch, settings: Mapping[str, Any]) -> None:
     """The checks share the search's scan, so their columns must be among its own."""
     stated = Demands.of(settings.get("must_hold"), settings.get("must_be_unique"), None)
-    for fd in stated.fds:
+    for fd in stated.constraints:
         if any(accepted.means(fd) for accepted in watch.accept):
             raise InputError(f"{fd} is in both must_hold and accept. Take it out of one.")
     options = watch.options
     for key, demands in (
-        ("must_hold", Demands(stated.fds)),
+        ("must_hold", Demands(stated.of_kind(FD))),
         ("must_be_unique", stated),
         ("against", watch.demands),
     ):

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 from sdp_spark import __version__
 from sdp_spark.cluster.jobs import cancellable
-from sdp_spark.model.checks import Check, KeyCheck
+from sdp_spark.model.constraints import as_fd
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.profile import FD
-from sdp_spark.model.runs import UNCHANGED, Run, Watched, WatchedKey
+from sdp_spark.model.runs import UNCHANGED, Run
 from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past, Today, watch_fds, watch_keys
 from sdp_spark.sources.protocol import Source, digest
@@ -52,9 +52,10 @@ class QuietNight:
         if not before.rows:
             return run
         names = [column.name for column in before.columns]
-        names += [name for lhs, rhs in past.latest for name in (*lhs, rhs)]
+        names += [name for fd in past.latest for name in fd.columns]
         demands = self.watch.demands.among(names)
-        if {fd.key for fd in past.to_check(demands.fds)} - {fd.dependency.key for fd in before.fds}:
+        checked = {each.verdict.constraint.identity for each in before.watched}
+        if any(each.identity not in checked for each in past.to_check(demands)):
             return None  # an earlier run was retried since, or ran at the same time
         today = _as_today(before, replace(self.watch, demands=demands))
         fds = watch_fds(past, today, demands, [fd.among(names) for fd in accept])
@@ -64,8 +65,7 @@ class QuietNight:
 def _settings(watch: Watch, config: Config) -> object:
     """All of them, with what `against` demands in place of its path. Sets have no fixed order."""
     demands, reading = watch.demands, watch.reading
-    shares = [demands.shares.get(fd.key) for fd in demands.fds]
-    shares += [demands.shares.get(frozenset(key)) for key in demands.keys]
+    shares = [demands.shares.get(each.identity) for each in demands.constraints]
     return (
         replace(
             watch, location=None, against=None, demands=replace(demands, shares={}, against=None)
@@ -80,8 +80,7 @@ def _settings(watch: Watch, config: Config) -> object:
 
 def _with_facts_of(before: Run, run: Run, watch: Watch) -> Run:
     """Examples and most warnings are there only if the history keeps values."""
-    everything: list[Watched | WatchedKey] = [*before.fds, *before.keys]
-    lacks_examples = any(each.state == "broken" and not each.examples for each in everything)
+    lacks_examples = any(each.state == "broken" and not each.examples for each in before.watched)
     return replace(
         run,
         unchanged=True,
@@ -101,34 +100,23 @@ def _with_facts_of(before: Run, run: Run, watch: Watch) -> Run:
 
 def _as_today(before: Run, watch: Watch) -> Today:
     rows = before.rows or 0
-
-    def check(fd: Watched) -> Check:
-        wrong = fd.rows_to_fix or 0
-        allowed = watch.demands.audited(fd.dependency.key, rows) + watch.tolerance.allowed(rows)
-        counts = fd.groups or 0, fd.violating_groups or 0, wrong
-        return Check(fd.lhs, fd.rhs, not wrong, wrong <= allowed, *counts, fd.examples, allowed)
-
-    keys = [
-        KeyCheck(
-            key.columns,
-            holds=not key.duplicates,
-            ok=key.duplicates <= key.allowed_duplicates,
-            groups=key.groups,
-            violating_groups=key.violating_groups,
-            duplicates=key.duplicates,
-            examples=key.examples,
-            allowed_duplicates=key.allowed_duplicates,
+    verdicts = {
+        found.constraint.identity: found._replace(
+            allowed=watch.demands.audited(found.constraint, rows) + watch.tolerance.allowed(rows)
         )
-        for key in before.keys
-    ]
-    checks = {fd.dependency.key: check(fd) for fd in before.fds if fd.groups is not None}
+        for found in (each.verdict for each in before.watched if each.groups is not None)
+    }
     ranking = [
         FD(rank=fd.rank, lhs=fd.lhs, rhs=fd.rhs, groups=fd.groups, redundancy=rows - fd.groups)
         for fd in before.fds
         if fd.rank and fd.groups
     ]
     # A smaller FD outside the ranking is not known. The larger has then left the top k as well.
-    holding = [key for key, each in checks.items() if each.holds]
-    holding += [(frozenset(), column.name) for column in before.columns if column.distinct == 1]
-    implied = {(x, a) for x, a in checks if any(b == a and y < x for y, b in holding)}
-    return Today(rows, keys, checks, ranking, True, implied)
+    holding = [each for each, found in verdicts.items() if found.holds]
+    holding += [as_fd((), column.name) for column in before.columns if column.distinct == 1]
+    implied = {
+        fd
+        for fd in verdicts
+        if any(less.dependents == fd.dependents and {*less.lhs} < {*fd.lhs} for less in holding)
+    }
+    return Today(rows, verdicts, ranking, True, implied)

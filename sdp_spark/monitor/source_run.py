@@ -1,15 +1,15 @@
 """One source in one run: a single scan serves both the checks and the search."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
-from sdp_spark.api.checking import check_demands, run_checks
+from sdp_spark.api.checking import check_demands
 from sdp_spark.api.discovery import load_for_search, profile_of
 from sdp_spark.api.loading import Loaded
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.kernels.arrays.bitsets import set_of
-from sdp_spark.model.checks import Check, KeyCheck
+from sdp_spark.model.checks import Verdict
 from sdp_spark.model.clock import Clock, OutOfTime
 from sdp_spark.model.demands import Demands
 from sdp_spark.model.dependency import Dependency
@@ -66,7 +66,7 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
     with open_source(watch.location, reading, watch.placement.engine) as source:
         present = [column.name for column in columns_of(source.fields, reading.flatten)[0]]
         watch = _with_own_names(
-            watch, [*present, *(name for lhs, rhs in past.latest for name in (*lhs, rhs))]
+            watch, [*present, *(name for fd in past.latest for name in fd.columns)]
         )
         options = _without_dropped_columns(
             watch, {*present, *(f.name for f in source.fields)}, past, run
@@ -81,7 +81,7 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
         with load_for_search(source, selection, *how, wanted, shows and bool(wanted)) as loaded:
             scanned = clock.seconds
             clock.announce("checking")
-            checks, keys = check_demands(loaded, names, due, watch.tolerance)
+            verdicts = check_demands(loaded, names, due, watch.tolerance)
             checked = clock.seconds
             profile = profile_of(source, selection, reading, options, loaded, clock, shows)
             run = _with_facts(run, profile, scanned, checked, clock.seconds)
@@ -89,8 +89,7 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
             run = quiet.confirmed(run, source)
             if not profile.rows:  # then every FD holds, which must not count as a repair
                 return run
-            by_fd = dict(zip(due.fds, checks, strict=True))
-            today = _today(loaded, profile, by_fd, keys, past, run)
+            today = _today(loaded, profile, verdicts, past, run)
     if past.baseline and past.has_same_selection(run.options):
         run = replace(run, column_changes=(*column_changes(past.baseline.columns, run.columns),))
     fds = watch_fds(past, today, watch.demands, watch.accept)
@@ -106,8 +105,8 @@ def _to_check(watch: Watch, past: Past, names: Sequence[str]) -> Demands:
     """An FD that has lost a column is left out, unless it is demanded: that is an error."""
     for name in watch.demands.columns:
         position_of(name, names)
-    fds = [fd for fd in past.to_check(watch.demands.fds) if {*fd.lhs, fd.rhs} <= set(names)]
-    return replace(watch.demands, fds=fds)
+    due = [each for each in past.to_check(watch.demands) if set(each.columns) <= set(names)]
+    return replace(watch.demands, constraints=due)
 
 
 def _with_facts(run: Run, profile: Profile, scanned: float, checked: float, searched: float) -> Run:
@@ -127,24 +126,19 @@ def _with_facts(run: Run, profile: Profile, scanned: float, checked: float, sear
 
 
 def _today(
-    loaded: Loaded,
-    profile: Profile,
-    checks: Mapping[Dependency, Check],
-    keys: Sequence[KeyCheck],
-    past: Past,
-    run: Run,
+    loaded: Loaded, profile: Profile, verdicts: Sequence[Verdict], past: Past, run: Run
 ) -> Today:
     """An FD that holds but has left the ranking is checked again with each column less."""
     is_comparable = run.complete and bool(past.baseline) and not past.changed_options(run.options)
     gone = past.ranked - {Dependency(fd.lhs, fd.rhs).key for fd in profile.fds}
-    left = [fd for fd, check in checks.items() if is_comparable and fd.key in gone and check.holds]
-    smaller = [(fd, less) for fd in left for less in fd.smaller()]
-    names = [column.name for column in profile.columns]
+    known = {each.constraint.identity: each for each in verdicts}
+    left = [fd for fd, each in known.items() if is_comparable and fd in gone and each.holds]
+    smaller = [(fd, less) for fd in left for less in Dependency(fd.lhs, fd.columns[-1]).smaller()]
+    names, demands = [c.name for c in profile.columns], Demands([s.constraint for _, s in smaller])
     with cancellable(float("inf")):  # the search is complete, and should not be lost for this
-        found = run_checks(loaded, names, [less for _, less in smaller], Tolerance(0, 0))
-    implied = {fd.key for (fd, _), check in zip(smaller, found, strict=True) if check.holds}
-    by_key = {fd.key: check for fd, check in checks.items()}
-    return Today(profile.rows, keys, by_key, profile.fds, is_comparable, implied)
+        found = check_demands(loaded, names, demands, Tolerance(0, 0))
+    implied = {fd for (fd, _), each in zip(smaller, found, strict=True) if each.holds}
+    return Today(profile.rows, known, profile.fds, is_comparable, implied)
 
 
 def _without_dropped_columns(watch: Watch, present: set[str], past: Past, run: Run) -> Options:

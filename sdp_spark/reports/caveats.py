@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from sdp_spark.kernels.values.spellings import Mix
 from sdp_spark.model.audit import Audit
+from sdp_spark.model.checks import Verdict
 from sdp_spark.model.clock import interrupted
 from sdp_spark.model.options import Options
 from sdp_spark.model.profile import Column, Profile
@@ -16,6 +17,10 @@ _MIXES = {
     "unicode": (
         "has values that differ only by Unicode form",
         "--trim or --ignore-case merges them.",
+    ),
+    "invisible": (
+        "has invisible marks, such as a byte-order mark, so values that look alike may differ",
+        "They can hide a duplicate. `sdp-spark audit` lists those that do.",
     ),
     "numbers": ("mixes spellings of numbers", "They are compared as typed."),
     "dates": ("mixes spellings of dates", "They are compared as typed."),
@@ -74,7 +79,9 @@ def about_values(mixes: Sequence[Mix], names: Sequence[str], show_values: bool) 
         "If it is NULL, use --null '\\N'."
     ] * bool(dumped)
     for column, kind, *examples in mixes[:_MOST_MIXES]:
-        first, second = (_example(text, spell_out=kind == "unicode") for text in examples)
+        first, second = (
+            _example(text, spell_out=kind in ("unicode", "invisible")) for text in examples
+        )
         problem, remedy = _MIXES[kind]
         example = f", as in {first} and {second}" * show_values
         warnings.append(f"Column {names[column]!r} {problem}{example}. {remedy}")
@@ -146,11 +153,20 @@ def _why_none(rows: int, columns: Sequence[Column], options: Options) -> str:
     return f"{claim} with a redundancy of {least:,} or more. Try a lower --min-redundancy."
 
 
+def about_unchecked(verdicts: Sequence[Verdict]) -> list[str]:
+    return [
+        f"No row has values that {each.constraint} can read, so it was not tested. They may be "
+        "blank, or in another format than in the audit."
+        for each in verdicts
+        if each.constraint.terms and not each.groups
+    ]
+
+
 def about_unread_audit(options: Options) -> str:
     return f"{_out_of_time(options)} {_UNREAD}"
 
 
-def about_audit(audit: Audit, options: Options) -> list[str]:
+def about_audit(audit: Audit, options: Options, has_ignored: bool) -> list[str]:
     varying = sum(column.varies for column in audit.columns)
     if audit.timed_out:
         return [
@@ -158,7 +174,7 @@ def about_audit(audit: Audit, options: Options) -> list[str]:
             "is counted exactly, but others may be missing, and no suspects were sought. Raise "
             "--time-limit, or name fewer columns."
         ]
-    if audit.rules:
+    if audit.rules or audit.row_rules or has_ignored:
         return []
     if audit.rows < _FEWEST_ROWS_TO_JUDGE:
         why = f"the table has {counted(audit.rows, 'row')}, too few to tell a rule from chance."
@@ -171,25 +187,28 @@ def about_audit(audit: Audit, options: Options) -> list[str]:
     return [f"No rules: {why}"]
 
 
-def about_limits(
-    limits: Limits | None, without_a_sample: int, of_keys: tuple[int, int] | None
-) -> list[str]:
+def about_limits(limits: Limits) -> list[str]:
     warnings = [
         f"Incomplete: the table is wide, so {'pairs' if size == 2 else f'sets of {size}'} on the "
         f"left of a rule were limited to {count:,} of its columns. Choose others with --column."
-        for size, count in (limits.columns.items() if limits else ())
+        for size, count in limits.columns.items()
     ]
-    if limits and limits.untested:
+    if limits.untested:
         warnings.append(
             f"Incomplete: the {limits.untested:,} least promising candidates were not tested. Name "
             "fewer columns with --column or --rhs."
         )
-    if of_keys:
+    if of_keys := limits.of_keys:
         warnings.append(
             f"Incomplete: the table is wide, so keys of {of_keys[0]} or more columns were sought "
             f"among at most {of_keys[1]} of them. Choose others with --column."
         )
-    if without_a_sample:
+    if limits.of_numbers:
+        warnings.append(
+            f"Incomplete: the table is wide, so sums and products were sought among the first "
+            f"{limits.of_numbers} columns of numbers. Choose others with --column."
+        )
+    if without_a_sample := limits.without_a_sample:
         warnings.append(
             f"Incomplete: the table is wide, so rules from {counted(without_a_sample, 'column')} "
             "with many values may be missed. Name fewer columns with --column."

@@ -1,6 +1,6 @@
 """Each kind of result in each of its formats. What is seldom needed is imported on demand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdp_spark.model.audit import Audit
 from sdp_spark.model.checks import CheckReport
@@ -11,6 +11,7 @@ from sdp_spark.model.runs import Summary
 from sdp_spark.reports import of_profile
 from sdp_spark.reports.document import Document
 from sdp_spark.reports.exports.sql import DIALECTS, queries
+from sdp_spark.reports.in_python import in_python
 from sdp_spark.reports.render.terminal import as_text
 
 PAGE_FORMATS = ("table", "json", "markdown", "html")
@@ -18,6 +19,10 @@ GUARD_FORMATS = ("sql", "dbt", "dbt-macro", "dqx", "odcs")
 PROFILE_FORMATS = (*PAGE_FORMATS, "csv", "splits", *GUARD_FORMATS)
 AUDIT_FORMATS = (*PAGE_FORMATS, *GUARD_FORMATS)
 CHECK_FORMATS = (*PAGE_FORMATS, "junit")
+
+
+_LINES = 60
+"""Of an audit in a terminal, apart from the examples that were asked for."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Style:
     """The table's name in SQL. By default it follows from the source."""
     is_embedded: bool = False
     """Whether HTML is for a notebook, and not a page of its own."""
+    is_for_python: bool = False
+    """Whether an audit's advice names calls, and not flags."""
 
     def __post_init__(self) -> None:
         require_one_of("dialect", self.dialect, DIALECTS)
@@ -77,7 +84,15 @@ def render_audit(audit: Audit, name: str, style: Style) -> str:
         return audit.to_json() + "\n"
     if name in GUARD_FORMATS:
         return _render_guards(audit, name, style)
-    return render(of_audit.brief(audit) if name == "table" else of_audit.full(audit), name, style)
+
+    def shown(document: Document) -> str:
+        return render(in_python(document) if style.is_for_python else document, name, style)
+
+    if name != "table":
+        return shown(of_audit.full(audit))
+    bare = replace(audit, rules=tuple(replace(rule, examples=()) for rule in audit.rules))
+    fits = (n for n in range(12, 0, -1) if shown(of_audit.brief(bare, n)).count("\n") <= _LINES)
+    return shown(of_audit.brief(audit, next(fits, 1)))
 
 
 def _render_guards(result: Profile | Audit, name: str, style: Style) -> str:

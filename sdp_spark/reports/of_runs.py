@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from sdp_spark.model.constraints import as_key
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.names import quoted
 from sdp_spark.model.runs import FD_CHANGES, Run, Summary, Watched, WatchedKey
@@ -88,18 +89,15 @@ def _details(run: Run) -> Iterator[Block]:
     else:
         yield from (Paragraph(text, "muted" if run.is_baseline else "warn") for text in run.notices)
     order = (*FD_CHANGES, "column_dropped")
-    changed = sorted(
+    changed: list[Watched | WatchedKey] = [key for key in run.keys if key.state != "held"]
+    changed += sorted(
         (fd for fd in run.fds if fd.state != "held"), key=lambda fd: order.index(fd.state)
     )
-    items = [
-        Item(phrases.unique(key.columns), _key_story(key))
-        for key in run.keys
-        if key.state != "held"
-    ]
-    for fd in changed:
-        examples = () if fd.state == "repaired" else fd.examples
-        lines = [_story(fd), *map(phrases.example, examples)]
-        items.append(Item(phrases.dependency(fd.lhs, fd.rhs), lines))
+    items = []
+    for each in changed:
+        examples = () if each.state == "repaired" else each.examples
+        lines = [_story(each), *map(phrases.example, examples)]
+        items.append(Item(phrases.named(each.verdict.constraint), lines))
     for change in run.column_changes:
         detail = f" ({change.detail})" * bool(change.detail)
         items.append(
@@ -114,18 +112,8 @@ def _details(run: Run) -> Iterator[Block]:
         yield from (Paragraph(text, "muted") for text in run.warnings)
 
 
-def _key_story(key: WatchedKey) -> list[str]:
-    if key.state == "repaired":
-        return [_repair(key.duplicates)]
-    story = _breach(key, counted(key.duplicates, "duplicate"), key.allowed_duplicates)
-    return [story, *map(phrases.duplicate, key.examples)]
-
-
-def _repair(wrong_rows: int | None) -> str:
-    return f"Repaired: it {'is no worse than in the audit' if wrong_rows else 'holds again'}."
-
-
-def _breach(seen: Watched | WatchedKey, extent: str, allowed: int | None) -> str:
+def _breach(seen: Watched | WatchedKey) -> str:
+    constraint, _, groups, wrong_rows, _, allowed = seen.verdict
     if seen.broken_runs > 1:
         when = f"Broken for {seen.broken_runs:,} runs now"
     elif seen.held_runs:
@@ -137,23 +125,24 @@ def _breach(seen: Watched | WatchedKey, extent: str, allowed: int | None) -> str
         "tolerated": " That is within max_error.",
         "accepted": " Accepted, and no longer watched.",
     }
-    groups = counted(seen.violating_groups or 0, "group")
-    return f"{when}, in {groups}; {extent}{limit}.{verdict.get(seen.state, '')}"
+    extent = counted(wrong_rows, *constraint.kind.wrong_row)
+    return f"{when}, in {counted(groups, 'group')}; {extent}{limit}.{verdict.get(seen.state, '')}"
 
 
-def _story(fd: Watched) -> str:
-    if fd.state == "accepted" and fd.groups is None:
+def _story(seen: Watched | WatchedKey) -> str:
+    if seen.state == "accepted" and seen.groups is None:
         return "Accepted, and no longer watched."
-    if fd.state in ("broken", "tolerated", "accepted"):
-        return _breach(fd, f"{counted(fd.rows_to_fix or 0, 'row')} to fix", fd.allowed_rows_to_fix)
+    if seen.state in ("broken", "tolerated", "accepted"):
+        return _breach(seen)
+    mended = "holds again" if seen.verdict.holds else "is no worse than in the audit"
     return {
-        "repaired": _repair(fd.rows_to_fix),
+        "repaired": f"Repaired: it {mended}.",
         "left_top_k": "Still holds, but left the top k.",
         "no_longer_minimal": "Still holds, but is no longer minimal.",
-        "new": f"New, at rank {fd.rank}.",
+        "new": f"New, at rank {getattr(seen, 'rank', None)}.",
         "lapsed": "No longer holds. It was seen only while others were broken, so it is dropped.",
         "column_dropped": "Cannot be checked: one of its columns is gone.",
-    }[fd.state]
+    }[seen.state]
 
 
 def history(runs: Sequence[Run], name: str) -> Document:
@@ -176,13 +165,13 @@ def timeline(fd: Dependency, runs: Sequence[Run]) -> Document:
 def key_timeline(key: Sequence[str], runs: Sequence[Run]) -> Document:
     """Each run has this key, or none."""
     fields = {"Groups": "groups", "Duplicates": "duplicates", "Allowed": "allowed_duplicates"}
-    return _timeline(str(phrases.unique(key)), runs, fields)
+    return _timeline(str(as_key(key)), runs, fields)
 
 
 def _timeline(name: str, runs: Sequence[Run], fields: Mapping[str, str]) -> Document:
     rows = []
     for run in runs:
-        seen = run.fds[0] if run.fds else run.keys[0] if run.keys else None
+        seen = next(iter(run.watched), None)
         state = _label(seen.state) if seen else Label("not checked", "muted")
         counts = [getattr(seen, field) if seen else None for field in fields.values()]
         rows.append([*_which(run), state, *("" if n is None else n for n in counts)])

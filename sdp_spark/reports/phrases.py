@@ -1,11 +1,13 @@
 """Small things that every report says the same way."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sdp_spark.insights.findings import Finding, Synonyms
-from sdp_spark.model.checks import Duplicate, Example
+from sdp_spark.model.checks import BrokenRow, Duplicate, Example
+from sdp_spark.model.constraints import Constraint, as_fd
 from sdp_spark.model.names import quoted
 from sdp_spark.model.profile import Origin
 from sdp_spark.reports.document import Block, Figure, Folded, Names
@@ -39,13 +41,15 @@ def listed(words: Iterable[str]) -> list[str]:
 
 
 def dependency(lhs: Sequence[str], rhs: str) -> Names:
-    return Names([*(listed(map(quoted, lhs)) if lhs else ["()"]), f"-> {quoted(rhs)}"])
+    return named(as_fd(lhs, rhs))
 
 
-def unique(columns: Sequence[str]) -> Names:
-    first, *rest = listed(map(quoted, columns))
-    *most, last = ["unique", f"({first}", *rest]
-    return Names([*most, f"{last})"])
+def named(constraint: Constraint[str]) -> Names:
+    """As it is written. A line may break after a comma, and before an arrow or a sign."""
+    sides = constraint.lhs, constraint.dependents
+    lhs, rhs = ("\0".join(listed(map(quoted, side))) or "()" for side in sides)
+    pattern = re.sub(r" (?=[-+*=<(])", "\0", constraint.kind.pattern)
+    return Names(pattern.format(*map(quoted, constraint.columns), lhs=lhs, rhs=rhs).split("\0"))
 
 
 def ranks(numbers: Iterable[int]) -> str:
@@ -67,15 +71,15 @@ def value(cell: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 11]}…{text[-10:]}"
 
 
-def example(group: Example) -> str:
+def example(group: Example | Duplicate | BrokenRow) -> str:
+    if isinstance(group, BrokenRow):
+        return _where(group.cells)
+    if isinstance(group, Duplicate):
+        return f"{_where(group.key)}: {counted(group.rows, 'row')}"
     values = [f"{value(each.value)} in {counted(each.rows, 'row')}" for each in group.values]
     if more := group.distinct - len(values):
         values.append(counted(more, "more value"))
     return f"{_where(group.lhs) or 'the whole table'}: {', '.join(values)}"
-
-
-def duplicate(group: Duplicate) -> str:
-    return f"{_where(group.key)}: {counted(group.rows, 'row')}"
 
 
 def _where(cells: Mapping[str, Any]) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 from sdp_spark.kernels.arrays.bitsets import ColumnSet
 from sdp_spark.kernels.arrays.words import Sets
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.counting import Tally, count_to_cap
 from sdp_spark.kernels.groups.difference_sets import differences_within, many_differences
 from sdp_spark.kernels.groups.partitions import Partitions
 from sdp_spark.kernels.groups.probe import Probe
+from sdp_spark.kernels.groups.slots import Tally, count_to_cap
 from sdp_spark.kernels.groups.validation import Question, answer
 from sdp_spark.search.protocol import Engine
 

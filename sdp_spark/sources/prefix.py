@@ -55,6 +55,9 @@ class Prefix(Source):
     def adapts_to(self, error: SdpError) -> bool:
         return self._whole.adapts_to(error)
 
+    def keep_dictionaries(self) -> None:
+        self._whole.keep_dictionaries()
+
     def verify(self) -> None:
         self._whole.verify()
 

@@ -48,6 +48,9 @@ class Source(ABC):
         """Whether a failed read has shown a better way to read it, which it will now take."""
         return False
 
+    def keep_dictionaries(self) -> None:  # noqa: B027
+        """From now on a column may come as a dictionary, whatever its type: it is only counted."""
+
     def verify(self) -> None:  # noqa: B027
         """Raise `SourceChanged` if it is known to have changed since it was opened."""
 

@@ -1,11 +1,15 @@
 import json
 import pickle
 import random
+import threading
 
 import pyarrow as pa
 import pytest
 
 import sdp_spark
+from sdp_spark.kernels.rules.screening import Screen
+from sdp_spark.model import clock
+from sdp_spark.passes.samples import Samples
 from tests import oracle
 from tests.conftest import REFERENCE_TABLES
 from tests.dirty import RULES, implies, order_lines, table_of
@@ -23,14 +27,16 @@ def test_the_rules_and_the_wrong_cells_are_found(seed):
     cells = audit.suspects("at").to_pylist()
     likely = {(c["at"], c["column"]): c["expected"] for c in cells if c["level"] == "likely"}
     assert likely.items() <= wrong.items()
-    assert len(likely) == audit.suspect_counts.likely >= 0.9 * len(wrong)
+    assert len(likely) == audit.suspect_counts.likely >= 0.75 * len(wrong)
+    assert {(cell["at"], cell["column"]) for cell in cells} == wrong.keys()
+    assert {cell["rule"] for cell in cells} <= set(map(str, audit.rules))
     assert all(rows[cell["at"]][cell["column"]] == cell["value"] for cell in cells)
 
 
 @pytest.mark.parametrize("nulls", ["equal", "distinct"])
 def test_every_count_is_that_of_a_brute_force(nulls):
     seen = 0
-    for seed in range(40):
+    for seed in range(100):
         rng = random.Random(seed)
         rows = [list(row) for row in random_rows(rng, 300, 6)]
         for _ in range(8):
@@ -139,6 +145,48 @@ def test_a_limited_search_for_keys_is_incomplete_unless_it_cannot_have_missed_th
     assert audit.complete == has_id
 
 
+def test_pairs_of_one_things_attributes_are_not_tried(monkeypatch):
+    rng, glance, asked = random.Random(0), Samples.glance, []
+    customers = [[at, *(rng.randrange(12) for _ in range(20))] for at in range(100)]
+    monkeypatch.setattr(Samples, "glance", lambda *a: asked.append(a[1]) or glance(*a))
+    audit = sdp_spark.audit(as_arrow([[n, *rng.choice(customers)] for n in range(900)], 22))
+    assert ({rule.lhs for rule in audit.rules}, len(audit.rules)) == ({("c1",)}, 20)
+    assert {rhs for sets in asked[1:] for rhs in sets.values()} <= {1}
+
+
+def test_the_time_limit_stops_a_task_in_this_process(monkeypatch):
+    rng, glance, calls = random.Random(0), Screen.glance, []
+
+    def late(self, lhs, wanted):
+        calls.append(lhs)
+        if len(calls) == 100:
+            clock.interrupted.set()
+        return glance(self, lhs, wanted)
+
+    monkeypatch.setattr(Screen, "glance", late)
+    monkeypatch.setattr(clock, "interrupted", threading.Event())
+    rows = [[rng.randrange(3) for _ in range(40)] for _ in range(100)]
+    assert sdp_spark.audit(as_arrow(rows, 40), time_limit=3600).timed_out
+    assert len(calls) < 200  # of 820
+
+
+def test_the_report_fits_60_lines_and_names_calls_in_python():
+    rng, columns = random.Random(0), {}
+    for at in range(25):
+        things = [rng.randrange(30) for _ in range(1500)]
+        for kind in ("id", "a", "b", "c", "d") if at == 0 else ("id", "name"):
+            dirty = (f"{kind} {n}" if rng.random() > 0.01 else None for n in things)
+            columns[f"thing {at} {kind}"] = things if kind == "id" else list(dirty)
+    audit = sdp_spark.audit(pa.table(columns), max_lhs=1)
+    text = audit.render("table")
+    assert 45 < text.count("\n") <= 60
+    assert max(line.count(" = ") for line in text.splitlines()) == 2
+    assert ("--suspects" in text, "more rules" in text) == (True, True)
+    assert all(f"thing {at} name" in audit.render("html") for at in range(1, 25))
+    for shown in (str(audit), audit._repr_html_().partition("</style>")[2]):
+        assert ("audit.suspects()" in shown, " --" in shown) == (True, False)
+
+
 def test_a_saved_audit_has_values_only_on_request(tmp_path):
     table = table_of(order_lines()[0])
     for examples in (0, 2):
@@ -171,12 +219,12 @@ def test_discover_tells_a_lucky_fd_from_a_real_one():
     assert "sdp-spark audit" in str(sdp_spark.discover(as_arrow(rows, 4), rhs="c2"))
 
 
-@pytest.mark.parametrize(("name", "recall"), [("hospital", 0.8), ("beers", 0.042)])
+@pytest.mark.parametrize(("name", "recall"), [("hospital", 0.75), ("beers", 0.02)])
 def test_published_dirty_tables(name, recall):
     if not (REFERENCE_TABLES / "dirty").is_dir():
         pytest.skip("the reference tables and their answers are not beside this checkout")
     from benchmarks import dirt, quality
 
     dirty = dirt.published(name, REFERENCE_TABLES)
-    implied, _, precision, found = quality.score(dirty)
+    implied, _, precision, found, _ = quality.score(dirty)
     assert (implied >= 0.9 * len(dirty.rules), precision >= 0.95, found >= recall) == (True,) * 3

@@ -17,7 +17,9 @@ from sdp_spark.engines.spark.engine import SparkEngine
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.arrays.bitsets import members
 from sdp_spark.kernels.values.folding import Rules
+from sdp_spark.model.constraints import as_fd, as_key
 from sdp_spark.model.dependency import Dependency, parse_dependencies
+from sdp_spark.passes.counting import count
 from tests import oracle
 from tests.tables import as_arrow, as_dataframe, random_rows
 
@@ -53,12 +55,13 @@ def test_counts_and_rows_equal_brute_force():
 def test_spark_adds_up_many_blocks_and_buckets_even_for_one_huge_group(spark):
     rows = [(*row, at) for at, row in enumerate(random_rows(random.Random(3), 300, 4))]
     fds = [(lhs, rhs) for lhs in (0, 1, 6, 16) for rhs in range(5) if not lhs >> rhs & 1]
+    constraints = [as_fd(members(lhs), rhs) for lhs, rhs in fds]
     keys, rows_apart = [1, 6, 15, 16], [(*row, at) for at, row in enumerate(rows)]
     table = SparkInput(as_dataframe(spark, rows, 5, 2), 5)
     sizing = Sizing(16 * 70, bucket_cells=16 * 90)
     with closing(SparkEngine(table, Rules(), 0, None, sizing)) as engine:
         engine.statistics()
-        counts = engine.measure([*fds, *((key, None) for key in keys)], 1)
+        counts = count(engine.flow(), [*constraints, *(as_key(members(key)) for key in keys)], 1)
     found, of_keys = counts[: len(fds)], counts[len(fds) :]
     assert [counts[:3] for counts in of_keys] == [
         oracle.violations(rows_apart, members(key), 5) for key in keys
@@ -188,9 +191,9 @@ def test_a_check_samples_no_difference_sets(figure_1, engine, monkeypatch):
     """Only the search has a use for them."""
     sampled, loaded = [], loading.Loaded
 
-    def noting(name, engine, checker, statistics, *rest):
+    def noting(name, engine, flow, statistics, *rest):
         sampled.append(bool(statistics.differences))
-        return loaded(name, engine, checker, statistics, *rest)
+        return loaded(name, engine, flow, statistics, *rest)
 
     monkeypatch.setattr(loading, "Loaded", noting)
     sdp_spark.check(figure_1, "Dest -> Origin", engine=engine, examples=0)

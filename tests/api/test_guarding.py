@@ -10,9 +10,10 @@ import pyarrow as pa
 import pytest
 
 import sdp_spark
-from sdp_spark.engines.spark.check import violations
+from sdp_spark.engines.spark.flow import SparkFlow
 from sdp_spark.model.audit import Key, Rule, SuspectCounts
-from sdp_spark.model.dependency import as_stated, parse_keys
+from sdp_spark.model.constraints import as_stated
+from sdp_spark.model.dependency import parse_keys
 from tests import oracle
 from tests.tables import as_arrow, random_rows
 
@@ -60,8 +61,8 @@ def test_counts_and_examples_of_keys_equal_brute_force():
 
 @pytest.mark.parametrize("nulls", ["equal", "distinct"])
 def test_spark_counts_keys_in_the_pass_of_the_fds_and_shows_the_same(spark, nulls, monkeypatch):
-    passes, measure = [], violations.measure
-    monkeypatch.setattr(violations, "measure", lambda *given: passes.append(1) or measure(*given))
+    passes, shuffle = [], SparkFlow.shuffle
+    monkeypatch.setattr(SparkFlow, "shuffle", lambda *given: passes.append(1) or shuffle(*given))
     table = as_arrow(random_rows(random.Random(3), 200, 4), 4)
     local, on_spark = (
         sdp_spark.check(table, "c0 -> c1", keys=["c0", "c3, c1", "c2"], nulls=nulls, engine=engine)

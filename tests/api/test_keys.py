@@ -1,4 +1,5 @@
 import random
+import uuid
 from datetime import date, datetime, timedelta
 
 import pytest
@@ -96,3 +97,48 @@ def test_a_day_is_a_key_and_a_random_instant_is_not(kind):
         for day in days
     ]
     assert keys(rows) == [("exchange_date", "natural")]
+
+
+@pytest.mark.parametrize(
+    ("change", "time", "copies"),
+    [({"plan": "gold"}, "valid_from", 0), ({}, "paid_date", 0), ({}, "ts", 26)],
+)
+def test_versions_of_an_id_are_no_duplicates_unless_only_their_time_differs(change, time, copies):
+    rng, start = random.Random(0), date(2020, 1, 1)
+    rows = [
+        {"customer_id": at, "plan": "basic", time: start + timedelta(rng.randrange(300))}
+        for at in range(2000)
+    ]
+    rows += [{**row, **change, time: date(2021, 5, 1)} for row in rows[:26]]
+    audit = sdp_spark.audit(table_of(rows))
+    key, columns = audit.keys[0], ("customer_id",) if copies else ("customer_id", time)
+    assert (key.columns, key.duplicates, key.copies) == (columns, copies, copies)
+    assert (audit.suspect_counts.likely, audit.suspect_counts.possible) == (0, copies)
+
+
+def test_a_natural_pair_comes_before_a_guid():
+    rng = random.Random(0)
+    rows = [{"row_id": str(uuid.UUID(int=rng.getrandbits(128))), **r} for r in order_lines()[0]]
+    assert keys(rows) == [("order", "line", "natural"), ("row_id", "surrogate")]
+
+
+def test_tables_too_small_or_sparse_to_beat_chance():
+    lookup = [{"code": code, "label": "x" * len(code)} for code in ("a", "bb", "ccc")]
+    links = [{"user_id": at // 2, "role_id": at % 7} for at in range(24)]
+    dotted = [{"section_id": f"{at // 9}.{at % 9 + 1}", "pages": at % 5} for at in range(50)]
+    assert [keys(rows)[0][:-1] for rows in (lookup, links, dotted)] == [
+        ("code",),
+        ("user_id", "role_id"),
+        ("section_id",),
+    ]
+
+
+@pytest.mark.parametrize(("values", "listed"), [(10**6, 7), (3, 0)])
+def test_whole_rows_that_repeat_are_told_without_a_key(values, listed):
+    rng = random.Random(0)
+    rows = [{name: rng.randrange(values) + 0.5 for name in "abcdef"} for _ in range(200)]
+    rows += rows[:7]
+    audit = sdp_spark.audit(table_of(rows))
+    assert (audit.keys, audit.copies) == ((), len(rows) - len({str(row) for row in rows}))
+    assert f"{audit.copies} rows repeat" in " ".join(str(audit).split())
+    assert (audit.suspect_counts.likely, audit.suspects().num_rows) == (0, listed)

@@ -8,7 +8,7 @@ import pytest
 from sdp_spark.cli.main import main
 from tests.dirty import order_lines, table_of
 
-FIELDS = ["column", "value", "expected", "rule", "level"]
+FIELDS = ["column", "value", "expected", "rule", "level", "evidence"]
 
 
 @pytest.fixture(autouse=True)
@@ -41,9 +41,9 @@ def test_the_file_is_written_also_when_there_is_no_suspect():
 
 def test_report_opens_a_saved_audit(capsys):
     assert main(["audit", "t.parquet", "-o", "a.json"]) == 0
-    assert json.loads(Path("a.json").read_text())["suspects"]["likely"] == 4
+    assert json.loads(Path("a.json").read_text())["suspects"]["possible"] == 4
     assert main(["report", "a.json"]) == 0
-    assert "4 cells are likely wrong" in capsys.readouterr().out
+    assert "4 may be" in capsys.readouterr().out
 
 
 def test_the_time_limit_exits_with_3_and_writes_no_suspects():
@@ -83,3 +83,32 @@ def test_spark_writes_the_same_cells_to_a_file_and_to_a_uri(spark, tmp_path, cap
     )
     assert main(["audit", "few.parquet", "--suspects", uri, "-o", "kept.json"]) == 2
     assert ("must not exist" in capsys.readouterr().err, Path("kept.json").exists()) == (True, True)
+
+
+def test_a_rule_is_ignored_in_the_suspects_the_exports_and_the_guard(capsys):
+    ignore = ["--ignore", "product -> category"]
+    assert main(["audit", "t.parquet", "-o", "all.json"]) == 0
+    assert main(["audit", "t.parquet", "-o", "a.json", "--suspects", "s.csv", *ignore]) == 0
+    assert main(["report", "all.json", "-o", "b.json", *ignore]) == 0
+    every, direct, later = (json.loads(Path(f"{n}.json").read_text()) for n in ("all", "a", "b"))
+    assert (
+        direct["rules"] == later["rules"] == [r for r in every["rules"] if r["rhs"] != "category"]
+    )
+    assert direct["suspects"] == later["suspects"] != every["suspects"]
+    assert cells_in("s.csv") == []
+    capsys.readouterr()
+    assert main(["report", "all.json", "--format", "sql", "--ignore", "line, order", *ignore]) == 0
+    assert main(["check", "t.parquet", "--against", "a.json"]) == 0
+    sql, _, checked = capsys.readouterr().out.partition("rows\n\nOK")
+    assert ("category" in sql + checked, "Key:" in sql, "zip -> city" in sql) == (
+        False,
+        False,
+        True,
+    )
+
+
+def test_what_cannot_be_ignored_is_said(capsys):
+    assert main(["audit", "t.parquet", "--ignore", "zipp -> city"]) == 2
+    assert "zipp" in capsys.readouterr().err
+    assert main(["audit", "t.parquet", "--ignore", "price -> city"]) == 0
+    assert "ignored, but is not listed. Did you mean zip -> city?" in capsys.readouterr().out

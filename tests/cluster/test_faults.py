@@ -96,12 +96,13 @@ def wait_for(condition):
 def test_the_source_is_scanned_once_and_the_session_is_left_as_it_was(
     spark, context, table, tmp_path
 ):
+    earlier = set(context._jsc.getPersistentRDDs())  # suspects that await the garbage collector
     theirs = spark.range(5).cache()
     theirs.count()
 
     def state():
         views = [row["viewName"] for row in spark.sql("SHOW VIEWS").collect()]
-        cached = set(context._jsc.getPersistentRDDs())
+        cached = set(context._jsc.getPersistentRDDs()) - earlier
         labels = context.getJobTags(), context.getLocalProperty("spark.job.description")
         handlers = list(map(signal.getsignal, (signal.SIGINT, signal.SIGTERM)))
         return views, cached, spark.sql("SET").collect(), labels, handlers

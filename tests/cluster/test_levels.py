@@ -19,7 +19,9 @@ ROWS = 40
 
 
 def hashed(numbers):
-    return Hashed(scramble(numbers.view(np.uint64), 0), lambda at: [numbers.take(at)])
+    return Hashed(
+        len(numbers), partial(scramble, numbers.view(np.uint64), 0), lambda at: [numbers.take(at)]
+    )
 
 
 def join(pieces):
@@ -39,7 +41,9 @@ def shuffled(senders, buckets, fan_out, checksum):
         most = max(most, *Counter(key for key, _ in items).values())
         task = partial(levels.relay, level)
         if level == levels.last:
-            task = partial(receive, lambda some: ((k, [join(p).hashes]) for k, p in some), checksum)
+            task = partial(
+                receive, lambda some: ((k, [join(p).hashes()]) for k, p in some), checksum
+            )
         items = list(task(sorted(items, key=itemgetter(0))))
     return {bucket_of(key): sorted(hashes) for key, (hashes,) in items[:-1]}, most
 
@@ -51,7 +55,7 @@ def shuffled(senders, buckets, fan_out, checksum):
 def test_each_row_reaches_its_bucket_in_few_pieces(senders, buckets, fan_out):
     found, most = shuffled(senders, buckets, fan_out, senders)
     direct = hashed(np.arange(senders * ROWS)).pieces(buckets)
-    assert found == {bucket: sorted(join([piece]).hashes) for bucket, piece in direct}
+    assert found == {bucket: sorted(join([piece]).hashes()) for bucket, piece in direct}
     assert most <= 2 * fan_out  # a piece and a checksum
     with pytest.raises(SourceChanged):
         shuffled(senders, buckets, fan_out, senders + 1)
@@ -60,4 +64,4 @@ def test_each_row_reaches_its_bucket_in_few_pieces(senders, buckets, fan_out):
 def test_a_stop_joins_a_bounded_amount_at_a_time(monkeypatch):
     monkeypatch.setattr(lanes, "_LOAD_BYTES", 10_000)
     pieces = ([np.arange(100)] for _ in range(50))
-    assert [len(rows.hashes) for rows in Lane.of_rows(1, join).rejoin(pieces)] == [200] * 25
+    assert [rows.rows for rows in Lane.of_rows(1, join).rejoin(pieces)] == [200] * 25

@@ -4,6 +4,7 @@ import json
 import random
 from contextlib import closing
 
+import pyarrow.parquet as pq
 import pytest
 
 import sdp_spark
@@ -15,6 +16,7 @@ from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.groups.validation import Question
 from sdp_spark.kernels.values.folding import Rules
 from tests import oracle
+from tests.dirty import order_lines, table_of
 from tests.tables import as_dataframe, counting_scans, random_rows
 
 pytestmark = pytest.mark.connect
@@ -47,6 +49,17 @@ def test_check_and_audit(table):
     report = sdp_spark.check(table, keys="c0")
     assert report.keys[0].groups == oracle.groups(ROWS, [0])
     assert sdp_spark.audit(table).rows == len(ROWS)
+
+
+@pytest.mark.slow
+def test_suspects_outlive_the_audit_and_leave_one_view(serverless, tmp_path):
+    rows, _ = order_lines(orders=60)
+    pq.write_table(table := table_of([*rows, rows[7]]), path := tmp_path / "t.parquet")
+    audit = sdp_spark.audit(serverless.read.parquet(str(path)), max_lhs=1)
+    assert serverless.sql("SHOW VIEWS").collect() == []
+    assert audit.suspects().count() == sdp_spark.audit(table, max_lhs=1).suspects().num_rows > 1
+    (view,) = serverless.sql("SHOW VIEWS").collect()
+    serverless.catalog.dropTempView(view.viewName)
 
 
 def test_the_monitor_with_a_catalog_history(serverless, tmp_path, capsys):

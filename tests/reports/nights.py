@@ -1,12 +1,14 @@
 """Audits of a table with hostile names, what it becomes on later nights, and what must fail."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import product
 
 import pyarrow as pa
 
 import sdp_spark
 from sdp_spark.model.audit import Key, Rule
+from tests.dirty import invoices
 from tests.reports.conftest import HOSTILE
 
 NAMES = [*HOSTILE, "n"]
@@ -45,6 +47,30 @@ def nights():
             worse = {name for name in now if now[name] * len(rows) > before[name] * len(later)}
             assert worse == set(failing.split()), (dirt, nulls, change)
             yield Night(f"{dirt}_{nulls}_{change}", audit, table, worse)
+
+
+def row_rule_nights():
+    """Two rules tolerate some rows, and two none. The names are hostile to a template."""
+    layouts = {"iso": "%Y-%m-%d", "us": "%m/%d/%Y %I:%M %p", "named": "%d %b %Y"}
+    for name, layout in layouts.items():
+        rows = invoices(layout)
+        rows[30]["gross"], rows[0]["paid"], rows[1]["tax"] = None, "1900-01-01", "it's 5"
+        audit = sdp_spark.audit(_renamed(rows), max_lhs=0)
+        number = {rule.columns[-1]: f"rule{at}" for at, rule in enumerate(audit.row_rules, 1)}
+        assert len(number) == 4
+        early = (date(2020, 5, 1)).strftime(layout)
+        for change, (cells, failing) in {
+            "same": ({}, []),
+            "late": ({"shipped": "2031-01-01", "gross": "0.5"}, ["paid", "gross"]),
+            "early": ({"shipped": early, "qty": "1e2"}, ["shipped", "net {"]),
+        }.items():
+            table = _renamed([*rows[:-1], rows[-1] | cells])
+            yield Night(f"{name}_{change}", audit, table, {number[each] for each in failing})
+
+
+def _renamed(rows):
+    table = pa.Table.from_pylist(rows)
+    return table.rename_columns([name.replace("net", "net {") for name in table.column_names])
 
 
 def changed(rows, row, column, value):

@@ -98,6 +98,6 @@ def test_an_audit_leads_with_what_to_act_on_and_marks_the_odd_cells(show, hostil
     table = table_of(rows).rename_columns([*list(rows[0])[:-2], name, "price"])
     page = show(sdp_spark.audit(table, examples=1).render("html"), viewport=PHONE)
     page.evaluate("document.querySelectorAll('details').forEach(each => each.open = true)")
-    assert page.locator("h2").first.inner_text() == "What to act on"
+    assert page.locator("h2").first.inner_text() == "Key"
     assert page.locator("td .bad").all_inner_texts() == [repr(name)]
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]

@@ -15,7 +15,7 @@ import sdp_spark
 from sdp_spark.cli.main import main
 from sdp_spark.model.audit import Key
 from sdp_spark.reports.exports.sql import DIALECTS
-from tests.reports.nights import RULES, nights
+from tests.reports.nights import RULES, nights, row_rule_nights
 
 DBT = Path(__file__).parents[2] / ".venv-dbt" / "bin" / "dbt"
 
@@ -96,6 +96,19 @@ def test_an_audits_queries_return_a_row_for_what_got_worse(database):
             queries = statements(night.audit.render("sql", dialect=dialect, table="My Table"))
             expected = [int(guard in night.failing) for guard in ("key", *RULES)]
             assert count(night.table, queries) == expected, night.name
+
+
+def test_row_rules_fail_in_sql_where_they_do_in_check(database):
+    dialect, count = database
+    for night in row_rule_nights():
+        checks = sdp_spark.check(night.table, against=night.audit).row_rules
+        assert {f"rule{at}" for at, c in enumerate(checks, 1) if not c.ok} == night.failing
+        if dialect != "spark" or night.name == "us_late":  # DQX's test runs more
+            queries = statements(night.audit.render("sql", dialect=dialect, table="My Table"))
+            table = night.table.cast(
+                pa.schema(dict.fromkeys(night.table.column_names, pa.string()))
+            )
+            assert count(table, queries) == [0, *(int(not c.ok) for c in checks)], night.name
 
 
 def test_a_tolerance_is_exact_at_any_size_and_a_name_is_no_variable(database):

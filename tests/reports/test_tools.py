@@ -18,7 +18,7 @@ import yaml
 import sdp_spark
 from sdp_spark.cli.main import main
 from tests.api.test_max_error import orders
-from tests.reports.nights import nights
+from tests.reports.nights import nights, row_rule_nights
 
 pytestmark = [pytest.mark.slow, pytest.mark.heavy]
 
@@ -49,7 +49,7 @@ def test_dbt_fails_what_got_worse(tmp_path):
     (tmp_path / "profiles.yml").write_text(
         "shop:\n  target: dev\n  outputs:\n    dev: {type: duckdb, path: shop.duckdb}\n"
     )
-    cases, saved = list(nights()), tmp_path / "saved.json"
+    cases, saved = [*nights(), *row_rule_nights()], tmp_path / "saved.json"
     results = {night.name: (night.audit, night.table) for night in cases}
     results["profiled"] = sdp_spark.discover(cases[0].table, 1), cases[0].table  # both macros
     for wrong in (2, 3):
@@ -72,7 +72,8 @@ def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
     cases = [
         night for night in nights() if not re.search("grown|clean.*wrong|distinct_dup", night.name)
     ]
-    results = {night.name: (night.audit, night.table) for night in cases}
+    of_rows = [night for night in row_rule_nights() if re.match("iso|named_late", night.name)]
+    results = {night.name: (night.audit, night.table) for night in cases + of_rows}
     names = ["{{ input_view }} ${spark.master} {{", "drop", *hostile.column_names[2:]]
     named = hostile.rename_columns(names)
     profile = sdp_spark.discover(named, 4, rank_constants=True)
@@ -95,6 +96,9 @@ def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
         exact |= set() if night.audit.keys[0].duplicates else {"key"}
         expected = {f"errors {name if name in exact else 'no'}" for name in night.failing}
         assert set(marked[night.name]) == expected, night.name
+    assert (marked["iso_same"], marked["iso_early"]) == ({}, {"errors no": 400})
+    for night in (night for night in of_rows if "late" in night.name):
+        assert marked[night.name] == {f"errors {name}": 1 for name in night.failing}
     assert marked["clean_equal_duplicate"] == {"errors key": 2}
     assert marked["clean_equal_nulled"] == {"errors rule1": 4}
     assert marked["profiled"] == marked["nothing"] == {}
@@ -113,7 +117,7 @@ def failures_of(contract, server, folder):
 
 
 def test_a_contract_fails_what_got_worse(tmp_path):
-    cases = list(nights())
+    cases = [*nights(), *row_rule_nights()]
     contracts = [
         yaml.safe_load(night.audit.render("odcs", dialect="duckdb", table=night.name))
         for night in cases

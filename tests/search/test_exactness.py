@@ -9,7 +9,7 @@ import pytest
 from sdp_spark.engines.local import engine as local
 from sdp_spark.engines.local.engine import LocalEngine
 from sdp_spark.kernels.arrays.bitsets import members, set_of
-from sdp_spark.kernels.groups import counting, probe
+from sdp_spark.kernels.groups import probe, slots
 from sdp_spark.kernels.groups.validation import Answer
 from sdp_spark.model.clock import Clock
 from sdp_spark.model.strategy import STRATEGIES
@@ -211,7 +211,7 @@ def test_a_search_that_is_stopped_anywhere_tells_the_truth_about_what_is_missing
 
 
 def test_hashes_that_always_collide_only_weaken_the_bounds(monkeypatch):
-    for module in (counting, probe):
+    for module in (slots, probe):
         monkeypatch.setattr(module, "odd_multiplier", lambda index: 1 << 31)
     for seed in range(200):
         rng = random.Random(seed)

@@ -5,15 +5,24 @@ from collections import Counter
 
 import pytest
 
-from sdp_spark.engines.local.check import LocalChecker
 from sdp_spark.engines.local.engine import LocalEngine
+from sdp_spark.engines.local.flow import LocalFlow
 from sdp_spark.engines.local.load import LocalTable
 from sdp_spark.kernels.arrays.bitsets import set_of
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.model.clock import Clock
+from sdp_spark.passes.counting import count
 from sdp_spark.search import batches
 from sdp_spark.search.sdp import Goal
-from sdp_spark.search.tolerant import covers, evidence, queue, screening, search, sweep, verdicts
+from sdp_spark.search.tolerant import (
+    observations,
+    queue,
+    refuting,
+    search,
+    supersets,
+    sweep,
+    verdicts,
+)
 from sdp_spark.search.tolerant.search import Table, search_within
 from tests import oracle
 from tests.search.seeds import Countdown, over_seeds
@@ -29,20 +38,16 @@ def dirty_rows(rng, height, width):
     return rows
 
 
-def table_of(rows, width, allowed):
+def table_of(rows, width):
     loaded = LocalTable(as_arrow(rows, width), Rules())
-    engine, checker = LocalEngine(loaded.codes, False), LocalChecker(loaded)
-
-    def measure(fds):
-        return [found.error(allowed) for found in checker.measure(fds, 0)]
-
+    engine = LocalEngine(loaded.codes, False)
     most_frequent = [contents.most_frequent for contents in loaded.contents]
-    return Table(engine, engine.statistics(), most_frequent, measure, checker)
+    return Table(engine, LocalFlow(loaded), engine.statistics(), most_frequent)
 
 
 def run(rows, width, allowed, rng, clock, k=None, rhs=None, max_lhs=None, **options):
     """With a sample of any size, as if in process or on Spark."""
-    table = table_of(rows, width, allowed)
+    table = table_of(rows, width)
     table.engine.immediate = rng.random() < 0.5
     table.engine.sample_limit = rng.choice([0, 2, len(rows) // 2, len(rows) - 1, 1000])
     wanted, size = (
@@ -58,18 +63,18 @@ def run(rows, width, allowed, rng, clock, k=None, rhs=None, max_lhs=None, **opti
 
 
 def shrink_limits(monkeypatch, rng):
-    monkeypatch.setattr(evidence, "_FEWEST_ROWS", rng.choice([2, 8, 2048]))
-    monkeypatch.setattr(evidence, "_MOST_REMEMBERED", rng.choice([0, 1000]))
-    monkeypatch.setattr(evidence, "ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000, 1000]))
-    monkeypatch.setattr(evidence, "_ROWS_PER_GROUP", rng.choice([0, 4]))
-    monkeypatch.setattr(screening, "_FEWEST_CANDIDATES", rng.choice([1, 3]))
-    monkeypatch.setattr(screening, "_MOST_GROWTH", rng.choice([4, 1000]))
+    monkeypatch.setattr(observations, "_FEWEST_ROWS", rng.choice([2, 8, 2048]))
+    monkeypatch.setattr(observations, "_MOST_REMEMBERED", rng.choice([0, 1000]))
+    monkeypatch.setattr(observations, "ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000, 1000]))
+    monkeypatch.setattr(observations, "_ROWS_PER_GROUP", rng.choice([0, 4]))
+    monkeypatch.setattr(refuting, "_FEWEST_CANDIDATES", rng.choice([1, 3]))
+    monkeypatch.setattr(refuting, "_MOST_GROWTH", rng.choice([4, 1000]))
     monkeypatch.setattr(search, "_FEWEST_TO_SWEEP", rng.choice([1, 1, 9]))
     monkeypatch.setattr(search, "_ROWS_PER_ERROR_TO_SWEEP", rng.choice([0, 0, 8]))
-    monkeypatch.setattr(covers, "_WORTH_A_COVER", rng.choice([0, 2]))
+    monkeypatch.setattr(supersets, "_WORTH_A_SUPERSET", rng.choice([0, 2]))
     monkeypatch.setattr(verdicts, "_FEW_QUESTIONS", rng.choice([0, 16]))
-    monkeypatch.setattr(covers, "_FEWEST_PAIRS", rng.choice([1, 64]))
-    monkeypatch.setattr(covers, "_MOST_COVERS", rng.choice([0, 1000]))
+    monkeypatch.setattr(supersets, "_FEWEST_PAIRS", rng.choice([1, 64]))
+    monkeypatch.setattr(supersets, "_MOST_SUPERSETS", rng.choice([0, 1000]))
     monkeypatch.setattr(queue, "_MOST_CANDIDATES", rng.choice([0, 3, 1000, 1000]))
     monkeypatch.setattr(batches, "_FIRST_SIZE", rng.choice([1, 3, 512]))
 
@@ -140,18 +145,15 @@ def test_groups_that_the_sample_misses_spare_a_count_of_the_whole_table(monkeypa
         a, b = rng.randrange(5), rng.randrange(5)
         typos = [rng.randrange(5, 5000) if rng.random() < 0.005 else v for v in (a, a, b, b)]
         rows.append([*typos, 5 * a + b])
-    plain, measured = table_of(rows, 5, 200), []
-    plain.engine.sample_limit = 2000
-
-    def measure(fds):
-        measured.extend(fds)
-        return plain.measure(fds)
-
-    table = plain._replace(measure=measure)
+    table, measured = table_of(rows, 5), []
+    table.engine.sample_limit = 2000
+    monkeypatch.setattr(
+        verdicts, "count", lambda flow, fds: measured.extend(fds) or count(flow, fds)
+    )
     goal = Goal(None, 1 << 4, 2, min_redundancy=len(rows) - 150, rank_constants=False)
     assert not search_within(table, goal, 200, Clock()).fds
     assert not measured
-    monkeypatch.setattr(screening, "_MOST_GROWTH", 0)
+    monkeypatch.setattr(refuting, "_MOST_GROWTH", 0)
     assert not search_within(table, goal, 200, Clock()).fds
     assert len(measured) >= 4
 
@@ -166,7 +168,7 @@ def test_single_columns_go_first_and_give_the_sweep_a_threshold(monkeypatch):
         expand(self, node)
 
     monkeypatch.setattr(sweep.Sweep, "_expand", watched)
-    monkeypatch.setattr(evidence, "ROWS_WORTH_THREADS", 0)
+    monkeypatch.setattr(observations, "ROWS_WORTH_THREADS", 0)
     monkeypatch.setattr(search, "_FEWEST_TO_SWEEP", 1)
     monkeypatch.setattr(rng, "choice", max)
     assert run(rows, 7, 4, rng, Clock(), k=2)[1] == [([5], 6, 350, 0), ([6], 5, 350, 0)]
@@ -179,5 +181,5 @@ def test_a_column_that_another_gives_exactly_does_not_double_the_walk(monkeypatc
     monkeypatch.setattr(rng, "choice", max)
     copied = [[row[0], *row] for row in rows]
     nodes = run(copied, 8, 1, rng, Clock())[0].nodes
-    monkeypatch.setattr(evidence.Evidence, "is_padded", lambda *_: False)
+    monkeypatch.setattr(observations.Observations, "is_padded", lambda *_: False)
     assert nodes < 0.85 * run(copied, 8, 1, rng, Clock())[0].nodes

@@ -7,9 +7,9 @@ from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.values.dictionaries import Contents, Dictionary
 from sdp_spark.kernels.values.encoding import Encoded, encode
-from sdp_spark.kernels.values.equality import is_string
+from sdp_spark.kernels.values.equality import is_string, plain_type
 from sdp_spark.kernels.values.folding import Rules
-from sdp_spark.kernels.values.raw import raw_values
+from sdp_spark.kernels.values.raw import RawValues
 from sdp_spark.kernels.values.spellings import SpellingFinder
 
 _ROWS_WORTH_THREADS = 20_000
@@ -23,8 +23,8 @@ class LocalTable:
 
         codes, widths, finder = [], [], SpellingFinder()
         self.contents: list[Contents] = []
-        self.kept: list[tuple[Encoded, pa.Array]] = []
-        """With `keep_values`: each column's encoding, and the raw value of each code."""
+        self.kept: list[tuple[Encoded, RawValues]] = []
+        """With `keep_values`: each column's encoding, and its raw values."""
         done = in_threads(work, table.columns, table.num_rows >= _ROWS_WORTH_THREADS)
         for at, (encoded, contents) in enumerate(done):
             codes.append(encoded.codes)
@@ -33,6 +33,7 @@ class LocalTable:
             if table.num_rows and is_string(table.field(at).type):
                 finder.add(at, encoded.values, encoded.null_codes > 0)
             if keep_values:
-                self.kept.append((encoded, raw_values(table.column(at), encoded)))
+                self.kept.append((encoded, RawValues.of_column(table.column(at), encoded, rules)))
         self.codes = Codes(table.num_rows, codes, widths)
+        self.types = [str(plain_type(kind)) for kind in table.schema.types]
         self.spellings = finder.finish()

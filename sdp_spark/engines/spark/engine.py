@@ -1,16 +1,14 @@
 """The engine that leaves the table on the executors."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.cluster.storage import open_storage
-from sdp_spark.engines.protocol import Sides
-from sdp_spark.engines.spark.audit.flow import SparkFlow
-from sdp_spark.engines.spark.check import screening, slots, violations
+from sdp_spark.engines.spark.flow import SparkFlow
 from sdp_spark.engines.spark.load.cardinalities import count_columns
 from sdp_spark.engines.spark.load.encoder import Encoder
 from sdp_spark.engines.spark.load.sampling import draw_sample
@@ -20,10 +18,7 @@ from sdp_spark.engines.spark.validate import few_groups
 from sdp_spark.engines.spark.validate.near_keys import Layouts
 from sdp_spark.engines.spark.validate.partial_answers import PartialAnswers
 from sdp_spark.engines.spark.validate.routes import Plan, Planner, Route
-from sdp_spark.kernels.arrays.bitsets import ColumnSet
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.disputes import Dispute
-from sdp_spark.kernels.groups.frequencies import Violations
 from sdp_spark.kernels.groups.validation import Answer, Question
 from sdp_spark.kernels.values.dictionaries import Contents, ValueCount
 from sdp_spark.kernels.values.fingerprints import TextHash, hash_texts
@@ -109,23 +104,9 @@ class SparkEngine:
             plan.few_groups.extend(planner.last_resorts(too_big, cap))
         return [answers[position] for position in range(len(questions))]
 
-    def measure(self, fds: Sequence[Sides], examples: int) -> list[Violations]:
-        known = self._planner.distinct, self._sizing
-        return self._steadily(lambda: violations.measure(self._scan, *known, fds, examples))
-
-    def screen(self, disputes: Sequence[Dispute], share: float) -> list[list[int]]:
-        return self._steadily(lambda: screening.screen(self._scan, self._sizing, disputes, share))
-
-    def count_slots(self, sets: Sequence[ColumnSet], bits: int) -> list[int]:
-        return self._steadily(lambda: slots.count(self._scan, sets, bits))
-
-    def look_up(self, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int, int], Any]:
-        return violations.look_up(self._scan, wanted)
-
     def flow(self) -> SparkFlow:
-        return SparkFlow(
-            lambda: self._scan, self._steadily, self._seed, self._sizing, self._storage
-        )
+        known = self._counts, self._seed, self._sizing, self._storage
+        return SparkFlow(lambda: self._scan, self._steadily, *known)
 
     def close(self) -> None:
         self._storage.clear()

@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 
-CACHE_BYTES = 64 << 20
-"""For the partitions of one block or bucket."""
-
 _OVERFLOW = 4
 
 

@@ -79,6 +79,14 @@ def densify(words: Words) -> tuple[Ints, Words]:
     return codes, words.take(leading)
 
 
+def find(wanted: Ints, among: Ints) -> Ints:
+    """For each wanted 64-bit key, a position in `among` that has it, or -1."""
+    leader = leaders(np.concatenate([among.view(np.int64), wanted.view(np.int64)]))
+    positions = np.full(len(leader), -1)
+    positions[leader[: len(among)]] = np.arange(len(among))
+    return positions.take(leader[len(among) :])
+
+
 def label_rows(columns: Sequence[Ints], rows: int) -> Ints:
     """Numbers from 0, equal exactly where all the columns are. Their cells are codes."""
     keys, width = np.zeros(rows, np.int64), 1

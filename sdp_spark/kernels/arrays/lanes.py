@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sdp_spark.kernels.arrays.grouping import Ints, Words, narrowest
-from sdp_spark.kernels.arrays.wire import Arrays, Keyed, from_message, to_message
+from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Labelled, from_message, kind_of, to_message
 
 _LOAD_BYTES = 64 << 20
 _WORKING_BYTES_PER_ROW = 48
@@ -21,21 +22,28 @@ Plus: TypeAlias = Callable[[Any, Any], Any]
 class Hashed(NamedTuple):
     """Rows of any kind, each with the hash that chooses its bucket."""
 
-    hashes: Words
+    rows: int
+    hashes: Callable[[], Words]
     take: Callable[[Ints], Arrays]
     """The rows at some positions, as a piece."""
 
     @staticmethod
     def whole(arrays: Arrays, hashed: int = 0) -> Hashed:
         """Arrays that are never cut."""
-        return Hashed(np.array([hashed], np.uint64), lambda _: arrays)
+        return Hashed(1, lambda: np.array([hashed], np.uint64), lambda _: arrays)
+
+    def labelled(self, kind: int) -> Hashed:
+        return self._replace(take=lambda at: Labelled(kind, self.take(at)))
 
     def pieces(self, buckets: int, stride: int = 1) -> Iterator[tuple[int, Arrays]]:
         """A piece for each run of `stride` buckets that gets any rows, with the run's number."""
-        if not len(self.hashes):
+        if not self.rows:
+            return
+        if buckets == 1:
+            yield 0, self.take(np.arange(self.rows))
             return
         half = np.uint64(32)
-        chosen = ((self.hashes >> half) * np.uint64(buckets) >> half).view(np.int64)
+        chosen = ((self.hashes() >> half) * np.uint64(buckets) >> half).view(np.int64)
         if stride > 1:
             chosen //= stride
         least = int(chosen.min())
@@ -47,6 +55,7 @@ class Hashed(NamedTuple):
             yield least + run, self.take(order[ends[run] - sizes[run] : ends[run]])
 
 
+Join: TypeAlias = Callable[[Sequence[Arrays]], Hashed]
 Split: TypeAlias = Callable[[Iterable[Keyed]], Iterable[tuple[int, Hashed]]]
 """The first task of a shuffle. It gives rows, and the number of their lane."""
 
@@ -64,12 +73,19 @@ class Lane(NamedTuple):
     It holds a bounded amount at a time, and may drop what the bucket will not need."""
 
     @staticmethod
-    def of_rows(
-        buckets: int,
-        join: Callable[[Sequence[Arrays]], Hashed],
-        rows: Callable[[Arrays], int] = _longest,
-    ) -> Lane:
+    def of_rows(buckets: int, join: Join, rows: Callable[[Arrays], int] = _longest) -> Lane:
         return Lane(buckets, lambda pieces: map(join, loads(pieces, rows)))
+
+    @staticmethod
+    def of_kinds(buckets: int, joins: Mapping[int, Join], uncut: Collection[int] = ()) -> Lane:
+        """For labelled pieces. Only those of one kind are joined, and `uncut` kinds stay single."""
+
+        def rejoin(pieces: Iterator[Arrays]) -> Iterator[Hashed]:
+            for kind, some in groupby(pieces, kind_of):
+                parts = loads(some, (lambda _: _LOAD_BYTES) if kind in uncut else _longest)
+                yield from (joins[kind](part).labelled(kind) for part in parts)
+
+        return Lane(buckets, rejoin)
 
     @staticmethod
     def of_one(fold: Callable[[Iterator[Arrays]], Arrays]) -> Lane:
@@ -107,6 +123,11 @@ def totals(plus: Plus, messages: Iterable[Arrays]) -> dict[int, Any]:
         for number, value in to_message(message):
             found[number] = plus(found[number], value) if number in found else value
     return found
+
+
+def add_counts(first: Any, second: Any) -> Any:
+    """A `Plus` for numbers, or for lists of them of one shape."""
+    return np.add(first, second, dtype=np.int64).tolist()
 
 
 def _add_up(plus: Plus, messages: Iterable[Arrays]) -> Arrays:

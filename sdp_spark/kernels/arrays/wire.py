@@ -23,6 +23,21 @@ _TYPES = [np.dtype(name) for name in ("<u1", "<u2", "<i4", "<i8", "<u8")]
 _NUMBER_OF_TYPE = {kind: number for number, kind in enumerate(_TYPES)}
 
 
+class Labelled(list[NDArray[Any]]):
+    """Arrays that say what they are, where several kinds travel under one key.
+
+    After an `exchange`, a key's kinds arrive in ascending order. Plain arrays are of kind 0.
+    """
+
+    def __init__(self, kind: int, arrays: Arrays) -> None:
+        super().__init__(arrays)
+        self.kind = kind
+
+
+def kind_of(arrays: Arrays) -> int:
+    return arrays.kind if isinstance(arrays, Labelled) else 0
+
+
 def by_key(items: Iterable[Keyed]) -> Iterator[tuple[int, Iterator[Arrays]]]:
     """In a task after an `exchange`: each key with all that was sent to it."""
     for key, run in groupby(items, itemgetter(0)):
@@ -43,9 +58,9 @@ def bucket_of(key: int) -> int:
 
 
 def pack(arrays: Arrays) -> bytes:
-    """A count, each array's type and length, then the arrays, each padded to whole words."""
-    header = [len(arrays)] + [n for a in arrays for n in (_NUMBER_OF_TYPE[a.dtype], len(a))]
-    parts: list[Any] = [np.array(header, "<i8")]
+    """The kind, a count, each array's type and length, then the arrays, padded to whole words."""
+    shapes = [n for array in arrays for n in (_NUMBER_OF_TYPE[array.dtype], len(array))]
+    parts: list[Any] = [np.array([kind_of(arrays), len(arrays), *shapes], "<i8")]
     for array in arrays:
         if len(array):
             parts += [np.ascontiguousarray(array), bytes(-array.nbytes % 8)]
@@ -53,11 +68,10 @@ def pack(arrays: Arrays) -> bytes:
 
 
 def unpack(data: Bytes) -> Arrays:
-    count = int(data[:8].view("<i8")[0])
-    at = 8 + 16 * count
-    arrays = []
-    for kind, length in data[8:at].view("<i8").reshape(count, 2).tolist():
-        arrays.append(np.frombuffer(data.data, _TYPES[kind], length, at))
+    kind, count = data[:16].view("<i8").tolist()
+    at, arrays = 16 + 16 * count, Labelled(kind, [])
+    for number, length in data[16:at].view("<i8").reshape(count, 2).tolist():
+        arrays.append(np.frombuffer(data.data, _TYPES[number], length, at))
         at += -(-arrays[-1].nbytes // 8) * 8
     return arrays
 

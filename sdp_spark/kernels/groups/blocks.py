@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
 from sdp_spark.kernels.arrays.grouping import Ints, Words, densify
-from sdp_spark.kernels.arrays.lanes import Hashed
+from sdp_spark.kernels.arrays.lanes import Hashed, Lane
 from sdp_spark.kernels.arrays.wire import Arrays
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.values.fingerprints import scramble
@@ -21,33 +22,46 @@ class Block:
 
     codes: Codes
     fingerprints: Sequence[Words]
-    null_codes: Ints | None = None
+    null_codes: Sequence[int] = ()
     """In a block of the scan: for each column, how many of its last codes stand for NULL."""
+    name: int = 0
+    """In a block of the scan: it stays the same if Spark computes it again, in the same order."""
+
+    @staticmethod
+    def of(columns: Sequence[Ints], fingerprints: Sequence[Words]) -> Block:
+        return Block(
+            Codes(max(map(len, columns)), columns, list(map(len, fingerprints))), fingerprints
+        )
 
     def to_arrays(self) -> Arrays:
-        nulls = [] if self.null_codes is None else [self.null_codes]
-        return [*self.codes.columns, *self.fingerprints, *nulls]
+        header = np.array([self.name, *self.null_codes], np.int64)
+        return [header, *self.codes.columns, *self.fingerprints]
 
     @staticmethod
     def from_arrays(arrays: Arrays) -> Block:
-        count = len(arrays) // 2
-        columns, fingerprints = arrays[:count], arrays[count : 2 * count]
-        codes = Codes(len(columns[0]), columns, list(map(len, fingerprints)))
-        return Block(codes, fingerprints, *arrays[2 * count :])
+        (name, *null_codes), count = arrays[0].tolist(), len(arrays) // 2
+        block = Block.of(arrays[1 : 1 + count], arrays[1 + count :])
+        return Block(block.codes, block.fingerprints, null_codes, name)
 
     def select(self, columns: Sequence[int]) -> Block:
         codes = [self.codes.columns[at] for at in columns]
-        return Block.from_arrays([*codes, *(self.fingerprints[at] for at in columns)])
+        return Block.of(codes, [self.fingerprints[at] for at in columns])
+
+    def only(self, wanted: ColumnSet) -> Block:
+        """The other columns keep their places, but are empty, and cost nothing to send."""
+        columns = [c if wanted >> at & 1 else c[:0] for at, c in enumerate(self.codes.columns)]
+        fingerprints = [w if wanted >> at & 1 else w[:0] for at, w in enumerate(self.fingerprints)]
+        return replace(Block.of(columns, fingerprints), name=self.name)
+
+    def take(self, rows: Ints) -> Block:
+        return Block(self.codes.take(rows), self.fingerprints)
 
     def words(self, column: int, rows: Ints) -> Words:
         """The fingerprints of some cells."""
         return self.fingerprints[column].take(self.codes.columns[column].take(rows))
 
-    def checksum(self) -> int:
-        """The sum of the rows' hashes, which depends on neither their order nor the codes."""
-        return int(self.row_hashes().sum())
-
     def row_hashes(self) -> Words:
+        """They depend on the values alone, and not on the codes."""
         return scramble(self.hashes((1 << len(self.fingerprints)) - 1, slice(None)), 0)
 
     def hashes(self, columns: ColumnSet, rows: Ints | slice) -> Words:
@@ -78,7 +92,8 @@ class Block:
 
     def hashed(self, rows: Ints, pivot: ColumnSet, withheld: ColumnSet = 0) -> Hashed:
         """Some of the rows, for a shuffle. Those that agree on the pivot share a bucket."""
-        return Hashed(self.hashes(pivot, rows), lambda at: self.piece(rows.take(at), withheld))
+        hashes = partial(self.hashes, pivot, rows)
+        return Hashed(len(rows), hashes, lambda at: self.piece(rows.take(at), withheld))
 
 
 def merge_within(pieces: Iterable[Arrays], most_rows: float) -> Block | None:
@@ -102,6 +117,10 @@ def merge(pieces: Sequence[Arrays]) -> Block:
             columns.append(np.zeros(rows, np.uint8))
             fingerprints.append(np.zeros(1, np.uint64))
             continue
+        if len(pieces) == 1 and len(pieces[0][column]):
+            columns.append(pieces[0][column])
+            fingerprints.append(known[0])
+            continue
         new_codes, merged = densify(np.concatenate(known))
         renamings = np.split(new_codes, np.cumsum([len(part) for part in known[:-1]], dtype=int))
         parts = [
@@ -110,4 +129,14 @@ def merge(pieces: Sequence[Arrays]) -> Block:
         ]
         columns.append(np.concatenate(parts))
         fingerprints.append(merged)
-    return Block.from_arrays([*columns, *fingerprints])
+    return Block.of(columns, fingerprints)
+
+
+def lane_of_rows(buckets: int, pivot: ColumnSet, withheld: ColumnSet = 0) -> Lane:
+    """For the pieces of `Block.hashed`."""
+
+    def join(pieces: Sequence[Arrays]) -> Hashed:
+        block = merge(pieces)
+        return block.hashed(np.arange(block.codes.rows), pivot, withheld)
+
+    return Lane.of_rows(buckets, join)

@@ -1,181 +1,103 @@
-"""How far an FD is from holding, from how often each pair of its sides' values occurs.
+"""The one state behind every count but the exact search's: rows for each combination of values.
 
-A key is counted as a left-hand side with no right-hand one.
+Two states merge by joining their entries, so whatever can count part of a table can make one: a
+block, or a `groupBy` in Spark or in a database. `counts` reads it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
-from sdp_spark.kernels.arrays.grouping import Ints, densify, label_rows, one_of_each, sums
+from sdp_spark.kernels.arrays.bitsets import set_of
+from sdp_spark.kernels.arrays.grouping import (
+    Ints,
+    densify,
+    find,
+    label_rows,
+    one_of_each,
+    sums,
+)
 from sdp_spark.kernels.arrays.lanes import Hashed
 from sdp_spark.kernels.arrays.wire import Arrays
-from sdp_spark.kernels.groups.blocks import Block
+from sdp_spark.kernels.groups.blocks import Block, merge
 from sdp_spark.kernels.groups.partitions import Partitions
-from sdp_spark.kernels.groups.tolerance import Error, pairs_that_stay
-from sdp_spark.kernels.values.fingerprints import scramble
-
-VALUES_SHOWN = 5
-
-
-def columns_of(lhs: ColumnSet, rhs: int | None) -> ColumnSet:
-    return lhs if rhs is None else lhs | 1 << rhs
-
-
-class ViolatingGroup(NamedTuple):
-    """A group with several right-hand values, or of a key, with several rows.
-
-    Values are fingerprints, as signed integers.
-    """
-
-    rows_to_fix: int
-    rows: int
-    lhs: Sequence[int]
-    distinct: int
-    values: Sequence[Sequence[int]]
-    """The most frequent ones, each with its rows."""
-
-
-class Violations(NamedTuple):
-    groups: int
-    violating_groups: int
-    rows_to_fix: int
-    worst: Sequence[ViolatingGroup]
-    pairs: Sequence[int] = ()
-    """For each b, how many pairs of an FD's values were seen with 2**b to 2**(b + 1) rows."""
-
-    def error(self, allowed: int) -> Error:
-        counts = np.array(self.pairs, np.int64)
-        fewest = pairs_that_stay(1 << np.arange(len(counts)), counts, allowed)
-        return Error(self.groups, self.rows_to_fix, fewest)
-
-    @staticmethod
-    def total(parts: Iterable[Sequence[Any]], examples: int) -> Violations:
-        """Of parts that share no group. They may have come as JSON."""
-        groups, violating, to_fix, worst, pairs = zip((0, 0, 0, [], []), *parts, strict=True)
-        found = [ViolatingGroup(*group) for some in worst for group in some]
-        found.sort(key=lambda group: (-group.rows_to_fix, -group.rows, list(group.lhs)))
-        sizes = list(map(sum, zip_longest(*pairs, fillvalue=0)))
-        return Violations(sum(groups), sum(violating), sum(to_fix), found[:examples], sizes)
 
 
 @dataclass(frozen=True)
 class Frequencies:
-    """Entry i says that rows[i] rows have the fingerprints lhs[:][i] and rhs[i].
+    """Entry i says that rows[i] rows have the cells of row i. Several entries may have the same."""
 
-    It also stands for other_values[i] rarer right-hand values of its group, in other_rows[i] rows.
-    All arrays are int64.
-    """
-
+    cells: Block
     rows: Ints
-    other_rows: Ints
-    other_values: Ints
-    rhs: Ints
-    lhs: Sequence[Ints]
+    rarer: Sequence[Ints] = ()
+    """Once condensed: the rows, and the number, of rarer values that each entry stands for too."""
+    notes: Sequence[Ints] = ()
+    """Whatever else travels with each entry."""
 
     @staticmethod
-    def of(block: Block, partitions: Partitions, lhs: ColumnSet, rhs: int | None) -> Frequencies:
+    def of_block(
+        block: Block, partitions: Partitions, lhs: Sequence[int], others: Sequence[int]
+    ) -> tuple[Frequencies, Ints]:
+        """With the place in the block of each entry's first row."""
         table = block.codes
-        partition = partitions.of(columns_of(lhs, rhs), table.rows)
-        sizes = np.ones(table.rows, np.int64)
-        shared = slice(None) if partition.rows is None else partition.rows
-        sizes[shared] = np.bincount(partition.labels).take(partition.labels)
-        chosen = np.flatnonzero(partition.witnesses(table.rows))
-        none = np.zeros(len(chosen), np.int64)
-        right = none if rhs is None else block.words(rhs, chosen).view(np.int64)
-        left = [block.words(at, chosen).view(np.int64) for at in members(lhs)]
-        return Frequencies(sizes.take(chosen), none, none, right, left)
+        shared = partitions.of(set_of(lhs), table.rows)
+        columns = [shared.labels, *(shared.cells(table.columns[at]) for at in others)]
+        labels = (
+            label_rows(columns, len(shared.labels)) if others else shared.labels.astype(np.intp)
+        )
+        rows = np.ones(table.rows, np.int32)
+        rows[slice(None) if shared.rows is None else shared.rows] = 0
+        rows[shared.row_numbers(len(labels) - 1 - one_of_each(labels[::-1]))] = np.bincount(labels)
+        places = np.flatnonzero(rows)
+        return Frequencies(block.select([*lhs, *others]).take(places), rows.take(places)), places
 
     @staticmethod
-    def join(pieces: Iterable[Arrays]) -> Frequencies:
-        rows, other_rows, other_values, rhs, *lhs = map(np.concatenate, zip(*pieces, strict=True))
-        if not len(other_rows):
-            other_rows = other_values = np.zeros(len(rows), np.int64)
-        return Frequencies(rows, other_rows, other_values, rhs, lhs)
+    def of_counts(columns: Sequence[Ints], rows: Ints) -> Frequencies:
+        """From the result of a `groupBy(...).count()`, with fingerprints for its values."""
+        codes, words = zip(*(densify(column.view(np.uint64)) for column in columns), strict=True)
+        return Frequencies(Block.of(codes, words), rows)
 
-    def to_arrays(self) -> Arrays:
-        return [self.rows, self.other_rows, self.other_values, self.rhs, *self.lhs]
+    @staticmethod
+    def join(pieces: Sequence[Arrays]) -> Frequencies:
+        rarer, notes = pieces[0][0].tolist()
+        first = 2 + rarer + notes
+        rows, *more = (np.concatenate([piece[at] for piece in pieces]) for at in range(1, first))
+        cells = merge([piece[first:] for piece in pieces])
+        return Frequencies(cells, rows, more[:rarer], more[rarer:])
 
-    def hashed(self, by_rhs_too: bool) -> Hashed:
-        """Its pieces are for `join`. Hashed by both sides, no entry stands for other values yet."""
-        hashes = np.zeros(len(self.rows), np.uint64)
-        for turn, words in enumerate([*self.lhs, self.rhs] if by_rhs_too else self.lhs):
-            hashes += scramble(words.view(np.uint64), turn)
+    def hashed(self, columns: int) -> Hashed:
+        """By the first so many columns. Its pieces are for `join`."""
+        count, hashes, cells = self.cells.hashed(np.arange(len(self.rows)), (1 << columns) - 1)
 
         def piece(at: Ints) -> Arrays:
-            others = [
-                counts.take(at[:0] if by_rhs_too else at)
-                for counts in (self.other_rows, self.other_values)
-            ]
-            return [self.rows.take(at), *others, *(w.take(at) for w in (self.rhs, *self.lhs))]
+            numbers = (array.take(at) for array in (self.rows, *self.rarer, *self.notes))
+            return [np.array([len(self.rarer), len(self.notes)], np.int64), *numbers, *cells(at)]
 
-        return Hashed(hashes, piece)
+        return Hashed(count, hashes, piece)
+
+    def to_arrays(self) -> Arrays:
+        return self.hashed(0).take(np.arange(len(self.rows)))
+
+    def take(self, entries: Ints) -> Frequencies:
+        rarer, notes = ([a.take(entries) for a in some] for some in (self.rarer, self.notes))
+        return Frequencies(self.cells.take(entries), self.rows.take(entries), rarer, notes)
+
+    def labels(self, columns: int) -> Ints:
+        """Numbers from 0, equal where the first so many columns are."""
+        return label_rows(self.cells.codes.columns[:columns], len(self.rows))
 
     def summed(self) -> Frequencies:
-        """One entry for each pair of values."""
-        labels = self._labels([*self.lhs, self.rhs])
-        rows = sums(labels, self.rows)
-        chosen, none = one_of_each(labels), np.zeros(len(rows), np.int64)
-        return Frequencies(
-            rows, none, none, self.rhs[chosen], [words[chosen] for words in self.lhs]
-        )
+        """One entry for each combination. Entries with notes stay apart."""
+        if self.notes:
+            return self
+        labels = self.labels(len(self.cells.fingerprints))
+        return Frequencies(self.cells.take(one_of_each(labels)), sums(labels, self.rows))
 
-    def condensed(self) -> Frequencies:
-        """Only each group's most frequent values, so that no group is too large to send on."""
-        labels = self._labels(self.lhs)
-        order, starts = self._ranked(labels, np.bincount(labels) > VALUES_SHOWN)
-        firsts = np.repeat(starts, np.diff(starts, append=len(order)))
-        is_rare = np.arange(len(order)) - firsts >= VALUES_SHOWN
-        rare, heirs = order[is_rare], order.take(firsts[is_rare])
-        other_rows, other_values = (
-            others + sums(heirs, (own + others).take(rare), len(labels))
-            for own, others in ((self.rows, self.other_rows), (1, self.other_values))
-        )
-        kept = np.delete(np.arange(len(labels)), rare)
-        rows, rhs, *lhs = (array.take(kept) for array in (self.rows, self.rhs, *self.lhs))
-        return Frequencies(rows, other_rows.take(kept), other_values.take(kept), rhs, lhs)
-
-    def violations(self, examples: int) -> Violations:
-        """Needs whole groups. To mend one, only the rows of its most frequent value may stay."""
-        labels = self._labels(self.lhs)
-        distinct = sums(labels, 1 + self.other_values)
-        order, starts = self._ranked(labels, distinct > 1)
-        tops = order.take(starts)
-        rows = sums(labels, self.rows + self.other_rows).take(labels.take(tops))
-        to_fix = rows - self.rows.take(tops)
-        keys = [*(words.take(tops) for words in reversed(self.lhs)), -rows, -to_fix]
-        worst = []
-        for at in np.lexsort(keys)[:examples] if examples else ():
-            count = int(distinct[labels[tops[at]]])
-            entries = order[starts[at] :][: min(count, VALUES_SHOWN)]
-            values = [[int(self.rhs[entry]), int(self.rows[entry])] for entry in entries]
-            lhs = [int(words[tops[at]]) for words in self.lhs]
-            worst.append(ViolatingGroup(int(to_fix[at]), int(rows[at]), lhs, count, values))
-        pairs = np.bincount(np.frexp(self.rows)[1] - 1).tolist()
-        return Violations(len(distinct), len(tops), int(to_fix.sum()), worst, pairs)
-
-    def duplicates(self, examples: int) -> Violations:
-        """Of a key, with one entry for each group. To mend a group, only one row may stay."""
-        repeated = np.flatnonzero(self.rows > 1)
-        rows, *lhs = (array.take(repeated) for array in (self.rows, *self.lhs))
-        worst = [
-            ViolatingGroup(int(rows[at]) - 1, int(rows[at]), [int(w[at]) for w in lhs], 0, [])
-            for at in (np.lexsort([*reversed(lhs), -rows])[:examples] if examples else ())
-        ]
-        return Violations(len(self.rows), len(rows), int(rows.sum()) - len(rows), worst)
-
-    def _labels(self, columns: Sequence[Ints]) -> Ints:
-        """Numbers from 0, equal where all the columns are."""
-        return label_rows([densify(w.view(np.uint64))[0] for w in columns], len(self.rows))
-
-    def _ranked(self, labels: Ints, wanted: Any) -> tuple[Ints, Ints]:
-        """The wanted groups' entries, most frequent first in each, and where each group starts."""
-        entries = np.flatnonzero(wanted.take(labels))
-        order = entries[np.lexsort((self.rhs[entries], -self.rows[entries], labels[entries]))]
-        return order, np.flatnonzero(np.diff(labels.take(order), prepend=-1))
+    def find(self, other: Frequencies, columns: int) -> Ints:
+        """For each entry of the other, one here with the same first so many cells, or -1."""
+        both = merge([each.cells.piece(np.arange(len(each.rows))) for each in (self, other)]).codes
+        labels = label_rows(both.columns[:columns], both.rows)
+        return find(labels[len(self.rows) :], labels[: len(self.rows)])

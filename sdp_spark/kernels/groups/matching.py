@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
 from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.counting import slots
+from sdp_spark.kernels.groups.slots import slots
 
 _ROWS_PER_CHUNK = 1 << 15
 _PAIRS_PER_CHUNK = 1 << 13

@@ -14,6 +14,9 @@ from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
 from sdp_spark.kernels.arrays.grouping import Ints, Mask, leaders, renumber
 from sdp_spark.kernels.groups.codes import Codes
 
+CACHE_BYTES = 64 << 20
+"""For the partitions of one block or bucket."""
+
 _FEW_ROWS = 1024
 """Below this, calling numpy costs more than its work, so one step takes all the columns it can."""
 

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet
-from sdp_spark.kernels.arrays.grouping import Ints, leaders, renumber
+from sdp_spark.kernels.arrays.grouping import Ints, renumber
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.partitions import Partition, Partitions
+from sdp_spark.kernels.groups.partitions import Partitions
+from sdp_spark.kernels.groups.votes import Votes
 
 _CELLS_PER_ROW = 8
 """Up to so many, a table of groups by right-hand values is the quickest count."""
@@ -36,7 +37,7 @@ def error_of(partitions: Partitions, lhs: ColumnSet, rhs: int, allowed: int | No
         commonest, alone = pairs.max(axis=0), 0
     else:
         groups = partitions.of(lhs, table.rows)
-        commonest, pairs = _pair_sizes(groups, table.columns[rhs], table.widths[rhs])
+        _, _, pairs, commonest = Votes.in_groups(groups, table, rhs)
         alone = table.rows - len(groups.labels)
     fewest = 0 if allowed is None else _fewest_pairs(pairs.ravel(), alone, allowed)
     wrong = table.rows - alone - int(commonest.sum())
@@ -82,16 +83,3 @@ def _cross_table(table: Codes, lhs: list[int], rhs: int) -> Ints | None:
     cells = np.zeros(width, np.int32)
     np.add.at(cells, keys, np.int32(1))
     return cells.reshape(table.widths[rhs], -1)
-
-
-def _pair_sizes(groups: Partition, codes: Ints, values: int) -> tuple[Ints, Ints]:
-    """The rows of each group's commonest value, and those of each pair. A pair may have none."""
-    keys = np.multiply(groups.cells(codes), groups.width, dtype=np.int64)
-    keys += groups.labels
-    if (cells := values * groups.width) <= _CELLS_PER_ROW * len(keys):
-        pairs = np.bincount(keys, minlength=cells)
-        return pairs.reshape(values, groups.width).max(axis=0), pairs
-    pairs = np.bincount(leaders(keys, cells))
-    repeated, commonest = np.flatnonzero(pairs > 1), np.ones(groups.width, np.int64)
-    np.maximum.at(commonest, groups.labels.take(repeated), pairs.take(repeated))
-    return commonest, pairs

@@ -2,50 +2,76 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from sdp_spark.kernels.arrays.buffers import texts_of
-from sdp_spark.kernels.arrays.grouping import Mask
-from sdp_spark.kernels.arrays.wire import Arrays
+from sdp_spark.kernels.arrays.grouping import Ints, Mask
 from sdp_spark.kernels.groups.blocks import Block
-from sdp_spark.kernels.values.fingerprints import hash_texts, null_fingerprint
+from sdp_spark.kernels.values.equality import names_a_string
+from sdp_spark.kernels.values.fingerprints import hash_texts
 
 MARKERS = ("", " ", "-", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", r"\n", "empty", "missing")
+WORDS = ("unknown", "unspecified", "undefined", "not available", "not applicable", "tbd")
+_NUMBERS = (0, -1, *(sign * (10**digits - 1) for digits in range(2, 10) for sign in (1, -1)), -9)
+_DAYS = ("0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01")
+_LAST_DAYS = ("2099-12-31", "2999-12-31", "9999-01-01", "9999-12-31")
+_TICKS_PER_DAY = (1, *(86_400 * 1000**power for power in range(4)))
+
+
+def stand_ins(kind: str, seed: int) -> dict[int, str]:
+    """By fingerprint, what may stand for a missing value in a column of that type."""
+    days = {text: date.fromisoformat(text) for text in (*_DAYS, *_LAST_DAYS)}
+    if re.match("float|double|halffloat", kind):
+        words = np.array([*_NUMBERS, np.nan], np.float64).view(np.uint64).tolist()
+        return dict(zip(words, [*map(str, _NUMBERS), "NaN"], strict=True))
+    if re.match("date|timestamp", kind):
+        since = {text: (day - date(1970, 1, 1)).days for text, day in days.items()}
+        return {n * ticks % 2**64: text for text, n in since.items() for ticks in _TICKS_PER_DAY}
+    if not names_a_string(kind):
+        return {n * 10 ** decimal_scale(kind) % 2**64: str(n) for n in _NUMBERS}
+    texts = {"NaN", *(case(t) for t in MARKERS + WORDS for case in (str, str.upper, str.title))}
+    texts |= {*map(str.capitalize, WORDS), *(f"{n}{end}" for n in _NUMBERS for end in ("", ".0"))}
+    texts |= {f"{day}{time}" for day in (*days, "0000-00-00") for time in ("", " 00:00:00")}
+    texts |= {"01/01/1900", "1/1/1900", "01.01.1900", "12/31/9999", "31/12/9999", "31.12.9999"}
+    words = hash_texts(texts_of([text.encode() for text in sorted(texts)]), seed).tolist()
+    return dict(zip(words, sorted(texts), strict=True))
+
+
+def decimal_scale(kind: str) -> int:
+    return int(found[1]) if (found := re.match(r"decimal\w*\(\d+, ?(\d+)", kind)) else 0
 
 
 @dataclass(frozen=True)
 class Blanks:
-    """Knows the fingerprints of NULL, which comes first, and of the texts that stand for it."""
+    """The fingerprint of NULL, and for each audited column, those of what stands for it there."""
 
-    words: tuple[int, ...]
+    null: int
+    words: Sequence[Sequence[int]]
 
-    @staticmethod
-    def under(seed: int) -> Blanks:
-        texts = {"NaN", *(case(text) for text in MARKERS for case in (str, str.upper, str.title))}
-        words = hash_texts(texts_of([text.encode() for text in sorted(texts)]), seed)
-        return Blanks((null_fingerprint(seed), *words.tolist()))
+    def among(self, column: int, words: Ints) -> Mask:
+        own = self.words[column] if column < len(self.words) else ()
+        return np.isin(words.view(np.uint64), np.array([self.null, *own], np.uint64))
 
-    def codes(self, block: Block, column: int) -> Mask:
-        """For each code of the column, whether it is blank."""
-        return np.isin(block.fingerprints[column], np.array(self.words, np.uint64))
-
-    def rows(self, block: Block, columns: list[int]) -> Mask:
-        """For each row, whether any of the columns is blank."""
-        found = np.zeros(block.codes.rows, np.bool_)
+    def rows(self, block: Block, columns: Iterable[int], rows: Ints | None = None) -> Mask:
+        """For each row, or each of some, whether any of the columns is blank."""
+        found = np.zeros(block.codes.rows if rows is None else len(rows), np.bool_)
         for column in columns:
-            if (codes := self.codes(block, column)).any():
-                found |= codes.take(block.codes.columns[column])
+            if (is_blank := self.among(column, block.fingerprints[column])).any():
+                codes = block.codes.columns[column]
+                found |= is_blank.take(codes if rows is None else codes.take(rows))
         return found
 
-    def opened(self, arrays: Arrays) -> Block:
+    def with_one_null(self, block: Block) -> Block:
         """A block of the scan. Where NULLs are distinct, they become one value again."""
-        block = Block.from_arrays(arrays)
         columns, fingerprints = list(block.codes.columns), list(block.fingerprints)
-        for at, count in enumerate(() if block.null_codes is None else block.null_codes.tolist()):
+        for at, count in enumerate(block.null_codes):
             if count:
                 values = len(fingerprints[at]) - count
                 columns[at] = np.minimum(columns[at], values) if count > 1 else columns[at]
-                fingerprints[at] = np.append(fingerprints[at][:values], np.uint64(self.words[0]))
-        return Block.from_arrays([*columns, *fingerprints])
+                fingerprints[at] = np.append(fingerprints[at][:values], np.uint64(self.null))
+        return replace(Block.of(columns, fingerprints), name=block.name)

@@ -15,9 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdp_spark.kernels.arrays.grouping import Ints, label_rows
-
-_MARGIN = 5.0
-"""In nats: chance should pass in under one table in a hundred."""
+from sdp_spark.kernels.rules.thresholds import MARGIN
 
 
 class Dependence(NamedTuple):
@@ -31,7 +29,7 @@ class Dependence(NamedTuple):
 
 
 def needed_surprise(candidates: float) -> float:
-    return math.log(max(candidates, 1)) + _MARGIN
+    return math.log(max(candidates, 1)) + MARGIN
 
 
 def dependence(lhs: Sequence[Ints], rhs: Ints, needed: float = 0) -> Dependence:
@@ -59,7 +57,7 @@ def dependence(lhs: Sequence[Ints], rhs: Ints, needed: float = 0) -> Dependence:
         expected = min(expected, float(weights @ _disagreement(coarser, rhs)) / comparisons)
         if left >= expected:
             return Dependence(0, 0, comparisons)
-        surprise = comparisons * _divergence(left, expected, comparisons)
+        surprise = comparisons * divergence(left, expected, comparisons)
         found = Dependence(1 - left / expected, surprise, comparisons)
         if surprise < needed:
             break
@@ -73,7 +71,7 @@ def _disagreement(groups: Ints, rhs: Ints) -> NDArray[np.float64]:
     return np.asarray(1 - agreeing / others)
 
 
-def _divergence(seen: float, expected: float, comparisons: float) -> float:
+def divergence(seen: float, expected: float, comparisons: float) -> float:
     """Chernoff's exponent. A shuffle agrees now and then, however many values there are."""
     expected = min(expected, 1 - 1 / (2 * comparisons + 1))
     parts = ((seen, expected), (1 - seen, 1 - expected))

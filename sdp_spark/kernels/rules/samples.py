@@ -16,6 +16,11 @@ from sdp_spark.kernels.arrays.grouping import Ints, Words, densify, one_of_each,
 from sdp_spark.kernels.arrays.wire import Arrays
 from sdp_spark.kernels.groups.blocks import Block, merge
 from sdp_spark.kernels.rules.blanks import Blanks
+from sdp_spark.kernels.rules.thresholds import (
+    NARROW_TABLE,
+    NATURAL_COPIES,
+    NATURAL_COPIES_IF_NARROW,
+)
 from sdp_spark.kernels.values.fingerprints import scramble
 
 UNIFORM = -1
@@ -23,8 +28,6 @@ UNIFORM = -1
 
 _ROWS_PER_GROUP = 64
 _PIECES_AT_A_TIME = 16
-_NATURAL_COPIES = 2.2
-_NARROW_TABLE = 4
 
 
 class _Part(NamedTuple):
@@ -35,10 +38,12 @@ class _Part(NamedTuple):
 
 
 def pieces_of(
-    block: Block, sizes: Mapping[int, int], blanks: Blanks
+    block: Block, hashes: Words, sizes: Mapping[int, int], blanks: Blanks
 ) -> Iterator[tuple[int, Arrays]]:
-    """For each column of `sizes`, the rows of this block that could be in its sample."""
-    hashes = block.row_hashes()
+    """For each column of `sizes`, the rows of this block that could be in its sample.
+
+    Rows with one hash are copies.
+    """
     labels = densify(hashes)[0].astype(np.intp)
     distinct, copies = one_of_each(labels), np.bincount(labels)
     hashes = hashes.take(distinct)
@@ -64,17 +69,21 @@ def merged(pieces: Iterable[Arrays], column: int, size: int) -> Block:
     part, block, rows = _first_of_all(pieces, column, size)
     order = np.argsort(part.hashes)
     rows, copies = rows.take(order), part.copies.take(order)
-    is_narrow = len(block.fingerprints) <= _NARROW_TABLE
-    if copies.mean() > (1.3 if is_narrow else _NATURAL_COPIES):
+    if are_natural(float(copies.mean()), len(block.fingerprints)):
         ends = np.floor(np.cumsum(copies) * min(1, size / copies.sum())).astype(np.int64)
         rows = np.random.default_rng(0).permutation(np.repeat(rows, np.diff(ends, prepend=0)))
-    columns, fingerprints = [], []
+    columns, fingerprints = list[Ints](), list[Words]()
     for at in range(len(block.fingerprints)):  # codes in an order that no block had a say in
         words, codes = np.unique(block.fingerprints[at], return_inverse=True)
         used, codes = np.unique(codes.take(block.codes.columns[at].take(rows)), return_inverse=True)
         columns.append(codes.astype(np.uint16 if len(used) <= 1 << 16 else np.int32))
         fingerprints.append(words.take(used))
-    return Block.from_arrays([*columns, *fingerprints])
+    return Block.of(columns, fingerprints)
+
+
+def are_natural(copies: float, columns: int) -> bool:
+    """Whether so many rows for each distinct one are in the nature of a table."""
+    return copies > (NATURAL_COPIES_IF_NARROW if columns <= NARROW_TABLE else NATURAL_COPIES)
 
 
 def as_one_piece(column: int, size: int, pieces: Iterable[Arrays]) -> Arrays:
@@ -99,7 +108,7 @@ def _in_the_first_groups(block: Block, column: int, rows: Ints, size: int, blank
         scramble(block.fingerprints[column], column),
     )
     counts = np.minimum(np.bincount(codes, minlength=len(words)), _ROWS_PER_GROUP)
-    counts[blanks.codes(block, column)] = 0
+    counts[blanks.among(column, block.fingerprints[column])] = 0
     least = np.argpartition(words, min(2 * size, len(words)) - 1)[: 2 * size]
     least = least[np.argsort(words.take(least))]
     wanted = np.zeros(len(words), np.bool_)

@@ -2,46 +2,43 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
-from sdp_spark.kernels.arrays.grouping import Ints, Mask, label_rows, one_of_each, sums
+from sdp_spark.kernels.arrays.grouping import Ints, Mask, label_rows, sums
 from sdp_spark.kernels.groups.blocks import Block
+from sdp_spark.kernels.rules import thresholds as limits
 from sdp_spark.kernels.rules.blanks import Blanks
 from sdp_spark.kernels.rules.dependence import dependence
+from sdp_spark.kernels.rules.signs import Explainer
 
 _FIRST_ROWS = 2048
 _ENOUGH_PAIRS = 1024
 _FIRST_PAIRS = 128
-_MOST_DISAGREEMENT = 0.35
-_LEAST_REMOVED = 0.75
-_MOST_STRAYS = 0.06
-_FEW_VALUES = 4
-_FEWEST_EXPLAINED = 8
-_MOST_EXPLAINERS = 64
 
 
-class Evidence(NamedTuple):
-    """For a candidate each of whose columns earns its place."""
+class Screened(NamedTuple):
+    """A candidate each of whose columns earns its place."""
 
     odd: float
     """The share of exceptions."""
-    is_mixed: bool
-    """Whether many of them are in groups that plainly hold two things."""
-    explainer: int | None
-    """A column that tells where many of the exceptions are, which it could not if they were
-    dirt."""
-    collisions_expected: float
-    """Among the groups, taken as one row each: the pairs that chance would have made disagree."""
-    collisions: int
+    misplaced: float
+    """The share of those among them whose value is the usual one elsewhere, and so no typo."""
+    is_coarse: bool
+    """Whether the right-hand side has only a few classes to speak of."""
+    is_copy: bool
+    """Whether both sides mostly have the very same value."""
+    is_changing: bool
+    """Whether nearly all exceptions are in one period, such as the last year."""
 
 
 class Screen:
     def __init__(self, sample: Block, blanks: Blanks) -> None:
-        self._columns, self._widths = sample.codes.columns, sample.codes.widths
+        self._sample, self._columns = sample, sample.codes.columns
         self._filled = [~blanks.rows(sample, [at]) for at in range(len(self._columns))]
         self._bytes = np.ascontiguousarray(np.array([c % 251 for c in self._columns], np.uint8).T)
         """Shape (rows, columns). A collision can only let a candidate through."""
@@ -58,7 +55,7 @@ class Screen:
             np.flatnonzero(same)[:: pairs // _FIRST_PAIRS + 1],
         )
         differ = self._bytes[rows[firsts]][:, found] != self._bytes[rows[firsts + 1]][:, found]
-        if not len(found := found[differ.mean(axis=0) < 1.5 * _MOST_DISAGREEMENT]):
+        if not len(found := found[differ.mean(axis=0) < 1.5 * limits.MOST_DISAGREEMENT]):
             return []
         seen, followers = self._differing(rows, same)[found], np.sort(rows[1:][same])
         if len(columns) == 1 and 5 * pairs > 4 * len(self._bytes):
@@ -68,39 +65,62 @@ class Screen:
             rates = [self._differing(*self._in_groups(followers, each))[found] for each in coarser]
             expected = np.min(rates, axis=0)
         most = 0.85 * expected - np.sqrt(expected / pairs) if len(columns) == 1 else 0.4 * expected
-        passes = (seen <= np.minimum(most, _MOST_DISAGREEMENT)) & (expected * pairs >= 3)
+        passes = (seen <= np.minimum(most, limits.MOST_DISAGREEMENT)) & (expected * pairs >= 3)
         return list(
             found[passes][np.argsort(seen[passes] / expected[passes], kind="stable")].tolist()
         )
 
-    def test(self, lhs: ColumnSet, rhs: int, needed: float) -> Evidence | None:
-        rows = self._rows_with(members(lhs), len(self._bytes))
-        left, right = (
-            [self._columns[at].take(rows) for at in members(lhs)],
-            self._columns[rhs].take(rows),
-        )
-        groups = label_rows(left, len(rows))
-        pairs = label_rows([groups, right], len(rows))
-        sizes, agreeing = np.bincount(groups).take(groups), np.bincount(pairs).take(pairs)
+    def test(self, lhs: ColumnSet, rhs: int, needed: float, periods: ColumnSet) -> Screened | None:
+        """On the rows that have all the columns, so that being blank together shows nothing."""
+        rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
+        *left, right = (self._columns[at].take(rows) for at in (*members(lhs), rhs))
+        sizes, agreeing = self._votes(rows, lhs, rhs)
         is_usual, is_shared = 2 * agreeing > sizes, sizes > 1
+        if not is_shared.any():
+            return None
+        strays = (2 * sums(right, is_usual & is_shared) < sums(right, ~is_usual)).take(right)
         found = dependence(left, right)
-        if found.removed < _LEAST_REMOVED and len(left) == 1:
-            kept = _without_strays(right, is_usual & is_shared, ~is_usual)
-            if kept is None or (found := dependence([left[0][kept]], right[kept])).removed < 0.9:
-                return None
-        if found.removed < _LEAST_REMOVED or found.surprise < needed:
+        least = limits.LEAST_REMOVED if len(left) == 1 else limits.LEAST_REMOVED_BY_A_PAIR
+        if len(left) == 1 and found.removed < least and strays.mean() <= limits.MOST_STRAYS:
+            # Where one value dominates, typos are most of a column's variety.
+            found = dependence([left[0][~strays]], right[~strays])
+            least = limits.LEAST_REMOVED_BY_A_PAIR
+        if found.removed < least or found.surprise < needed:
             return None
-        is_odd = ~is_usual & self._filled[rhs].take(rows)
-        mixed = int((is_odd & (agreeing > 1) & (8 * agreeing > sizes)).sum())
-        is_mixed = mixed >= max(_FEWEST_EXPLAINED, 0.3 * int(is_odd.sum()))
-        if is_mixed and _is_coarse(right[is_usual]):
-            return None
-        odd = float(is_odd.sum() / is_shared.sum())
-        explainer = self._explainer(rows[~is_usual], groups[~is_usual], lhs, rhs)
-        solid = one_of_each(pairs)
-        solid = solid[5 * agreeing.take(solid) > sizes.take(solid)]
-        collisions = _collisions([c.take(solid) for c in left], right.take(solid))
-        return Evidence(odd, is_mixed, explainer, *collisions)
+        classes, words = np.bincount(right[is_usual]), partial(self._sample.words, rows=rows)
+        return Screened(
+            float((~is_usual).sum() / is_shared.sum()),
+            float((~is_usual & ~strays).sum() / is_shared.sum()),
+            int(classes.sum()) ** 2 < limits.FEW_CLASSES * int(classes @ classes),
+            any(np.mean(words(at) == words(rhs)) > limits.SAME_CELLS for at in members(lhs)),
+            self._is_one_period(rows[~is_usual], periods & ~lhs & ~(1 << rhs)),
+        )
+
+    def explainers(self, lhs: ColumnSet, rhs: int) -> list[Explainer]:
+        """Those of fewest values first, since they say most."""
+        rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
+        sizes, agreeing = self._votes(rows, lhs, rhs)
+        targets = (True, np.flatnonzero(~self._filled[rhs])), (False, rows[2 * agreeing < sizes])
+        found = []
+        for is_of_blanks, odd in (each for each in targets if len(each[1])):
+            for at in members((1 << len(self._columns)) - 1 & ~(1 << rhs)):
+                codes, words = self._columns[at], self._sample.fingerprints[at]
+                every, some = (np.bincount(c, minlength=len(words)) for c in (codes, codes[odd]))
+                explains = _explaining(every, some, len(odd) / len(codes))
+                if explains.any():
+                    found.append(
+                        Explainer(at, words[explains].view(np.int64).tolist(), is_of_blanks)
+                    )
+                rows_of, own = int(self._filled[at].sum()), int(self._filled[at][odd].sum())
+                if rows_of >= limits.EXPLAINING_ROWS and own >= limits.EXPLAINING_SHARE * rows_of:
+                    found.append(Explainer(at, [], is_of_blanks))
+        return sorted(found, key=lambda each: len(self._sample.fingerprints[each.column]))
+
+    def _votes(self, rows: Ints, lhs: ColumnSet, rhs: int) -> tuple[Ints, Ints]:
+        """For each of the rows, those in its group, and those of them that have its value."""
+        groups = label_rows([self._columns[at].take(rows) for at in members(lhs)], len(rows))
+        pairs = label_rows([groups, self._columns[rhs].take(rows)], len(rows))
+        return np.bincount(groups).take(groups), np.bincount(pairs).take(pairs)
 
     def _rows_with(self, columns: list[int], among: int) -> Ints:
         return np.flatnonzero(np.all([self._filled[at][:among] for at in columns], axis=0))
@@ -133,56 +153,22 @@ class Screen:
         kind = np.uint16 if len(differ) < 1 << 16 else np.int64
         return np.asarray(np.add.reduce(differ.view(np.uint8), 0, kind) / max(pairs, 1))
 
-    def _explainer(self, odd: Ints, groups: Ints, lhs: ColumnSet, rhs: int) -> int | None:
-        """A value of it has mostly exceptions, in several groups and with several odd values.
-
-        A blank explains nothing: it is more damage to the same rows.
-        """
-        if len(odd) < _FEWEST_EXPLAINED:
-            return None
-        is_varied = self._filled[rhs].take(odd).any()  # blanks are all one value
-        spreads = [groups, self._columns[rhs].take(odd)][: 1 + is_varied]
-        others = [at for at in range(len(self._columns)) if not (lhs | 1 << rhs) >> at & 1]
-        for column in sorted(others, key=self._widths.__getitem__)[:_MOST_EXPLAINERS]:
-            codes, width = self._columns[column].take(odd), self._widths[column]
-            counts = np.bincount(codes[self._filled[column].take(odd)], minlength=width)
-            explains = (counts >= 3) & (
-                5 * counts >= 3 * np.bincount(self._columns[column], minlength=width)
-            )
-            for spread in spreads if explains.any() else ():
-                distinct = one_of_each(label_rows([codes, spread], len(odd)))
-                explains &= np.bincount(codes.take(distinct), minlength=width) >= 3
-            if 5 * counts[explains].sum() >= max(len(odd), 5 * _FEWEST_EXPLAINED):
-                return column
-        return None
+    def _is_one_period(self, odd: Ints, periods: ColumnSet) -> bool:
+        for codes in (
+            self._columns[at] for at in members(periods) if len(odd) >= limits.FEWEST_CHANGES
+        ):
+            counts = np.bincount(codes.take(odd))
+            if (
+                counts.max() >= limits.MOSTLY * len(odd)
+                and np.mean(codes == counts.argmax()) < limits.PERIOD
+            ):
+                return True
+        return False
 
 
-def _is_coarse(values: Ints) -> bool:
-    """A column with two or three values, such as a status, goes along with all sorts of others."""
-    counts = np.bincount(values)
-    return len(values) ** 2 < _FEW_VALUES * int(counts @ counts)
-
-
-def _without_strays(rhs: Ints, is_usual: Mask, is_odd: Mask) -> Mask | None:
-    """Where one value dominates, typos are most of a column's variety, and hide its real values.
-
-    A stray value is seldom the usual one of a group. None unless they are few, and leave enough.
-    """
-    usual, odd = sums(rhs, is_usual), sums(rhs, is_odd)
-    strays = (2 * usual < odd).take(rhs)
-    count, real = int(strays.sum()), int(usual.sum() - usual.max(initial=0))
-    return ~strays if 0 < count <= min(_MOST_STRAYS * len(rhs), 2 * real) else None
-
-
-def _collisions(lhs: list[Ints], rhs: Ints) -> tuple[float, int]:
-    """Among pairs of rows that differ on `rhs`: those expected to agree on all of `lhs`, if its
-    columns were independent, and those that do."""
-
-    def pairs(columns: list[Ints]) -> int:
-        both = [np.bincount(label_rows(each, len(rhs))) for each in (columns, [*columns, rhs])]
-        return int(both[0] @ both[0] - both[1] @ both[1]) // 2
-
-    if len(lhs) < 2 or not (everything := pairs([])):
-        return 0.0, 0
-    rests = (pairs([*lhs[:at], *lhs[at + 1 :]]) * pairs([c]) for at, c in enumerate(lhs))
-    return min(rests) / everything, pairs(lhs)
+def _explaining(rows: Ints, odd_rows: Ints, share: float) -> Mask:
+    """Of each value. Small ones may explain together, as the days before a column was collected."""
+    goes_along = (rows > 1) & (odd_rows >= limits.EXPLAINING_SHARE * rows)
+    by_chance = float(rows[rows > 1] @ share ** np.ceil(limits.EXPLAINING_SHARE * rows[rows > 1]))
+    is_a_pattern = rows[goes_along].sum() >= limits.EXPLAINING_ROWS * max(by_chance, 1)
+    return np.asarray(goes_along & (is_a_pattern | (rows >= limits.EXPLAINING_ROWS)))

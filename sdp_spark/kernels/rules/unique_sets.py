@@ -14,11 +14,7 @@ import numpy as np
 
 from sdp_spark.kernels.arrays.grouping import Ints, label_rows
 from sdp_spark.kernels.groups.codes import Codes
-
-MOST_CONFLICTS = 0.02
-"""As a share of the rows."""
-MOST_OF_CHANCE = 0.05
-"""The conflicts in a key, as a share of the collisions that chance would have made."""
+from sdp_spark.kernels.rules.thresholds import MOST_CONFLICTS, MOST_OF_CHANCE
 
 _PAIRS = 512
 

@@ -108,6 +108,6 @@ class MergedDictionary:
         rows = sums(self._leader, self._rows, len(self._rows))
         return everything._replace(rows=rows).take(np.flatnonzero(self._leads))
 
-    def values(self, most: int) -> pa.Array:
+    def values(self) -> pa.Array:
         """Distinct values of a column of texts."""
-        return take(self._texts, np.flatnonzero(self._leads & (self._rows > 0))[:most])
+        return take(self._texts, np.flatnonzero(self._leads & (self._rows > 0)))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from sdp_spark.kernels.arrays.buffers import cells, validity
+from sdp_spark.kernels.arrays.buffers import cells, take, validity
 from sdp_spark.kernels.arrays.grouping import Ints, Words, densify, narrowest
 from sdp_spark.kernels.values.equality import (
     as_texts,
@@ -37,6 +37,8 @@ class Encoded:
 
 
 def encode(column: pa.ChunkedArray, rules: Rules) -> Encoded:
+    if pa.types.is_dictionary(column.type) and len(column):
+        return _encode_entries(*entries_of(column), rules)
     chunks = [plain(chunk) for chunk in column.chunks if len(chunk)]
     if not chunks:
         return Encoded(np.empty(0, np.uint8), np.empty(0, np.uint64), 0)
@@ -55,6 +57,41 @@ def encode(column: pa.ChunkedArray, rules: Rules) -> Encoded:
     if isinstance(valid, np.ndarray):
         with_nulls[~valid] = len(values) + np.arange(null_codes)
     return Encoded(with_nulls, values, null_codes)
+
+
+def entries_of(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Ints]:
+    """A dictionary column's dictionaries, and then a NULL; and for each row, its entry there."""
+    dictionaries, parts, start, latest = list[pa.Array](), [], 0, None
+    for chunk in filter(len, column.chunks):
+        own = chunk.dictionary
+        place = own.offset, len(own), [buffer and buffer.address for buffer in own.buffers()]
+        if place != latest:  # slices of one array share theirs
+            start, latest = start + (len(dictionaries[-1]) if dictionaries else 0), place
+            dictionaries.append(own)
+        entries = cells(chunk.indices, str(chunk.type.index_type)).astype(np.intp) + start
+        if chunk.indices.null_count:
+            entries[~validity(chunk.indices)] = -1
+        parts.append(entries)
+    dictionaries.append(pa.nulls(1, column.type.value_type))
+    return pa.chunked_array(dictionaries), np.concatenate(parts)
+
+
+def _encode_entries(dictionaries: pa.ChunkedArray, entries: Ints, rules: Rules) -> Encoded:
+    """Only the dictionaries are folded and hashed. They may repeat a value, or have one that no
+    row has."""
+    own = encode(dictionaries, replace(rules, distinct_nulls=False))
+    is_used = np.zeros(len(own.codes), np.bool_)
+    is_used[entries] = True
+    kept = np.flatnonzero(np.bincount(own.codes[is_used], minlength=own.width)[:-1])
+    values = own.values.take(kept) if isinstance(own.values, np.ndarray) else take(own.values, kept)
+    renamed = np.full(own.width, len(kept), narrowest(len(kept) + 1))
+    renamed[kept] = np.arange(len(kept))
+    codes = renamed.take(own.codes).take(entries)
+    nulls = np.flatnonzero(codes == len(kept))
+    null_codes = len(nulls) if rules.distinct_nulls else min(len(nulls), 1)
+    codes = codes.astype(narrowest(len(kept) + null_codes), copy=False)
+    codes[nulls] = len(kept) + np.arange(null_codes)
+    return Encoded(codes, values, null_codes)
 
 
 def _encode_texts(texts: pa.ChunkedArray) -> tuple[Ints, pa.Array]:

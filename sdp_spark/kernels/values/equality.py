@@ -96,7 +96,11 @@ def joined(arrays: Sequence[pa.Array], rows: int) -> pa.Array:
 
 
 def is_string(kind: pa.DataType) -> bool:
-    return str(plain_type(kind)) in ("string", "large_string", "string_view")
+    return names_a_string(str(plain_type(kind)))
+
+
+def names_a_string(kind: str) -> bool:
+    return kind in ("string", "large_string", "string_view")
 
 
 def _is_text(kind: pa.DataType) -> bool:

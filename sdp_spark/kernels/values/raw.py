@@ -1,21 +1,98 @@
 """A column's raw values, for showing. Codes and fingerprints only tell what is equal."""
 
+from __future__ import annotations
+
 import json
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from sdp_spark.kernels.arrays.buffers import take
-from sdp_spark.kernels.values.encoding import Encoded
+from sdp_spark.kernels.arrays.buffers import from_streams, take, to_stream
+from sdp_spark.kernels.arrays.grouping import Ints, Words, find
+from sdp_spark.kernels.arrays.wire import Arrays, from_bytes
+from sdp_spark.kernels.values.encoding import Encoded, encode, entries_of
 from sdp_spark.kernels.values.equality import as_texts, is_string, plain
+from sdp_spark.kernels.values.folding import Rules
 
 
-def raw_values(column: pa.ChunkedArray, encoded: Encoded) -> pa.Array:
-    """For each code, the cell of a row that has it. A string that is read as NULL shows as NULL."""
-    rows = np.zeros(encoded.width, np.intp)
-    rows[encoded.codes] = np.arange(len(encoded.codes))
+class RawValues(NamedTuple):
+    """Values of one column of one block, each with its fingerprint.
+
+    A string that is read as NULL shows as NULL.
+    """
+
+    block: int
+    column: int
+    words: Words
+    rows: Ints
+    values: pa.Array
+    places: Ints
+    """If equal cells may be spelt differently: for each row, its entry. Otherwise empty."""
+
+    @staticmethod
+    def of_column(column: pa.ChunkedArray, encoded: Encoded, rules: Rules) -> RawValues:
+        """Its words are the column's codes, until `named` gets their fingerprints."""
+        is_folded = (rules.trim or rules.ignore_case) and is_string(column.type)
+        spelt = encode(column, Rules()) if is_folded else encoded
+        rows: Ints = np.zeros(spelt.width, np.intp)
+        rows[spelt.codes] = np.arange(len(spelt.codes))
+        codes = encoded.codes.take(rows)
+        if pa.types.is_dictionary(column.type) and len(column):
+            column, entries = entries_of(column)
+            rows = entries.take(rows) % len(column)
+        values = take(_whole(column), rows, codes < len(encoded.values))
+        return RawValues(
+            0,
+            0,
+            codes.astype(np.uint64),
+            np.bincount(spelt.codes, minlength=spelt.width),
+            values,
+            spelt.codes[: None if is_folded else 0],
+        )
+
+    def named(self, block: int, column: int, words: Words) -> RawValues:
+        return self._replace(
+            block=block, column=column, words=words.take(self.words.view(np.int64))
+        )
+
+    def to_arrays(self) -> Arrays:
+        stream = to_stream(pa.record_batch([self.values], names=["value"]))
+        return [
+            np.array([self.block, self.column], np.int64),
+            self.words,
+            self.rows,
+            self.places,
+            *from_bytes(stream),
+        ]
+
+    @staticmethod
+    def join(pieces: Iterable[Arrays]) -> RawValues:
+        """Pieces of one column."""
+        headers, words, rows, places, streams = zip(*pieces, strict=True)
+        parts = [batch[0] for batch in from_streams(map(pa.py_buffer, streams))]
+        block, column = headers[0].tolist()
+        values = pa.concat_arrays(parts) if parts[1:] else parts[0]
+        return RawValues(
+            block, column, np.concatenate(words), np.concatenate(rows), values, places[0]
+        )
+
+    def take(self, entries: Ints) -> RawValues:
+        words, values = self.words.take(entries), take(self.values, entries)
+        return self._replace(
+            words=words, rows=self.rows.take(entries), values=values, places=self.places[:0]
+        )
+
+    def of(self, words: Ints) -> tuple[Ints, pa.Array]:
+        """Which of the fingerprints are here, and their values."""
+        entries = find(words, self.words)
+        found = np.flatnonzero(entries >= 0)
+        return found, take(self.values, entries.take(found))
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
     chunks = [plain(chunk) for chunk in column.chunks or [pa.nulls(0, column.type)]]
     if is_string(column.type):
         chunks = [
@@ -23,7 +100,7 @@ def raw_values(column: pa.ChunkedArray, encoded: Encoded) -> pa.Array:
         ]
     elif str(column.type) == "binary_view":
         chunks = list(map(as_texts, chunks))
-    return take(pa.concat_arrays(chunks), rows, np.arange(len(rows)) < len(encoded.values))
+    return pa.concat_arrays(chunks)
 
 
 def as_json(cell: pa.Scalar) -> Any:

@@ -5,6 +5,7 @@ All columns are examined as one array, so that a wide table costs no more calls 
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -30,6 +31,10 @@ from sdp_spark.kernels.values.folding import fold
 MOST_VALUES = 100_000
 """Of each column's distinct values, this many are examined."""
 
+INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\xad"
+"""Joiners are not among them, since some scripts and emoji need those."""
+
+_INVISIBLE_BYTES = "|".join(repr(mark.encode())[2:-1] for mark in INVISIBLE)
 _BYTES_AT_A_TIME = 8 << 20
 _PAIRS_PER_COLUMN = 50
 _LONGEST_NUMBER_OR_DATE = 40
@@ -72,7 +77,7 @@ class Spelling(NamedTuple):
 
     column: int
     kind: str
-    """One of "spaces", "case", "unicode", "numbers", "dates", "missing" and "dumped"."""
+    """One of "spaces", "case", "unicode", "invisible", "numbers", "dates", "missing", "dumped"."""
     topic: str
     form: str
     example: str | None
@@ -104,11 +109,17 @@ class SpellingFinder:
         self._waiting: dict[int, pa.Array] = {}
         self._bytes = 0
 
-    def add(self, column: int, values: pa.Array, has_nulls: bool) -> None:
-        """Takes a string column's distinct values, as a binary array."""
+    def add(self, column: int, values: pa.Array, has_nulls: bool, most: int = MOST_VALUES) -> None:
+        """Takes a string column's distinct values, as a binary array. All are searched for
+        invisible marks, and the first `most` for all else."""
+        if (text_parts(values)[1] >= 0xC2).any():
+            marked = values.filter(pc.match_substring_regex(values, _INVISIBLE_BYTES))
+            for text in [pc.min(marked).as_py().decode("utf-8", "replace")] if len(marked) else ():
+                forms = text, re.sub(f"[{INVISIBLE}]", "", text)
+                self._found += [Spelling(column, "invisible", text, each, each) for each in forms]
         if has_nulls:
             self._found.append(Spelling(column, "missing", "", "", None))
-        offsets, data = text_parts(values[:MOST_VALUES])
+        offsets, data = text_parts(values[:most])
         offsets = offsets[offsets <= _BYTES_AT_A_TIME]
         self._waiting[column] = texts_from(offsets, data)
         self._bytes += int(offsets[-1])

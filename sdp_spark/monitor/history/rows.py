@@ -13,7 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sdp_spark.model.dependency import as_stated
+from sdp_spark.model.constraints import as_stated
 from sdp_spark.model.runs import Run
 from sdp_spark.model.saved import rebuild, require_known_format
 

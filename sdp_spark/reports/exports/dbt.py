@@ -4,7 +4,9 @@ import json
 import re
 from collections.abc import Iterator
 
+from sdp_spark.model.constraints import KEY
 from sdp_spark.model.errors import InputError
+from sdp_spark.model.layouts import DATE_LAYOUTS
 from sdp_spark.reports.exports import yaml
 from sdp_spark.reports.exports.guards import (
     Guard,
@@ -16,6 +18,7 @@ from sdp_spark.reports.exports.guards import (
     noun,
     unnameable,
 )
+from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
 from sdp_spark.reports.exports.sql import table_parts
 
 _FD_TEST = """\
@@ -77,6 +80,30 @@ having cast(sum(n - kept) as decimal(19, 0)) * {{ of_rows }}
     > cast(sum(n) as decimal(19, 0)) * {{ tolerated }}
 {% endtest %}
 """
+_ROW_TEST = """
+{# The same for a row rule. `broken` is a condition on v1, v2 and v3, which are the columns as
+   numbers. A time is YYYYMMDDhhmmss, and what cannot be read in its format is NULL. #}
+{% test no_worse_row_rule(model, columns, formats, broken, tolerated=0, of_rows=1) %}
+{%- set readers = READERS %}
+{%- set dialect = "spark" if target.type in ("spark", "databricks") else "other" %}
+
+select sum(wrong) as wrong_rows, count(*) as all_rows
+from (
+    select case when {{ broken }} then 1 else 0 end as wrong
+    from (
+        select
+        {%- for name in columns %}
+            {%- set reader = readers[dialect][formats[loop.index0]] %}
+            {{ reader.replace("@", no_worse_than_audited_column(name)) }}
+                as v{{ loop.index }}{{ "," if not loop.last }}
+        {%- endfor %}
+        from {{ model }}
+    ) as cells
+) as judged
+having cast(sum(wrong) as decimal(19, 0)) * {{ of_rows }}
+    > cast(count(*) as decimal(19, 0)) * {{ tolerated }}
+{% endtest %}
+"""
 _COLUMN_MACRO = """
 {# A name that dbt would take for a template comes as a list of code points. #}
 {% macro TEST_column(name) %}
@@ -86,16 +113,37 @@ _COLUMN_MACRO = """
 {% endmacro %}
 """
 
+_ROW_MACRO_PATH = "macros/no_worse_row_rule.sql"
 _LIKE_A_TEMPLATE = re.compile(r"[{}()\\]")
 
 
 def project_files(result: Result, table: str | None) -> dict[str, str]:
     """By their paths in a dbt project."""
     path = f"models/sdp_spark_{_identifier(_model(result, table))}.yml"
-    return {path: schema(result, table), _macro_path(result): macro(result)}
+    files = {path: schema(result, table), _macro_path(result): _group_macro(result)}
+    return files | ({_ROW_MACRO_PATH: _row_macro().lstrip()} if _has_row_rules(result) else {})
 
 
 def macro(result: Result) -> str:
+    return _group_macro(result) + (_row_macro() if _has_row_rules(result) else "")
+
+
+def _has_row_rules(result: Result) -> bool:
+    return any(guard.constraint.terms for guard in guards(result))
+
+
+def _row_macro() -> str:
+    """It has every format, since the models of a project share it."""
+    readers = {
+        name: {
+            layout: as_number("@", layout, name == "spark") for layout in ("number", *DATE_LAYOUTS)
+        }
+        for name in ("spark", "other")
+    }
+    return _ROW_TEST.replace("READERS", json.dumps(readers, indent=2))
+
+
+def _group_macro(result: Result) -> str:
     """A project may have both files or either, so they share no macro."""
     test = _FD_TEST if is_strict(result) else _AUDIT_TEST
     return test + _COLUMN_MACRO.replace("TEST", _generic_test(result))
@@ -133,16 +181,21 @@ def schema(result: Result, table: str | None) -> str:
 
 def _test(result: Result, guard: Guard, model: str) -> Iterator[str]:
     """An FD with weak evidence only warns."""
-    yield f"# {'Key: ' * (guard.rhs is None)}{guard}"
-    yield f"- {_generic_test(result)}:"
+    yield f"# Key: {guard}" if guard.constraint.kind == KEY else f"# {guard}"
+    rule = guard.constraint
+    yield f"- {'no_worse_row_rule' if rule.terms else _generic_test(result)}:"
     yield f"    name: {json.dumps(f'{_identifier(model)}_{guard.identifier}')}"
     yield "    arguments:"
-    yield f"      lhs: [{', '.join(map(_name, guard.lhs))}]"
-    if guard.rhs is not None:
-        yield f"      rhs: {_name(guard.rhs)}"
+    if rule.terms:
+        yield f"      columns: [{', '.join(map(_name, rule.columns))}]"
+        yield f"      formats: {json.dumps([term.format for term in rule.terms])}"
+        yield f"      broken: {json.dumps(is_broken(rule, value_names(rule)))}"
+    else:
+        yield f"      lhs: [{', '.join(map(_name, rule.lhs))}]"
+        yield from (f"      rhs: {_name(name)}" for name in rule.dependents)
     if guard.tolerated:
         yield from (f"      tolerated: {guard.tolerated}", f"      of_rows: {result.rows}")
-    if has_distinct_nulls(result):
+    if has_distinct_nulls(result) and not rule.terms:
         yield "      nulls: distinct"
     if guard.weaknesses:
         yield from ("    config:", f"      severity: warn  # {', '.join(guard.weaknesses)}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sdp_spark.model.constraints import KEY
 from sdp_spark.reports.exports import yaml
 from sdp_spark.reports.exports.guards import (
     Guard,
@@ -11,7 +12,8 @@ from sdp_spark.reports.exports.guards import (
     notes,
     unnameable,
 )
-from sdp_spark.reports.exports.sql import SPARK, cells, when_worse
+from sdp_spark.reports.exports.row_rules import is_broken
+from sdp_spark.reports.exports.sql import SPARK, cells, numbers, when_worse
 
 
 def checks(result: Result) -> str:
@@ -22,7 +24,9 @@ def checks(result: Result) -> str:
     for guard in guards(result):
         if hidden.intersection(guard.columns):
             lines += yaml.comments([f"{guard.label} is left out: SQL cannot name its columns"])
-        elif guard.tolerated or not guard.lhs:  # a window over all rows would be a single task
+        elif (
+            guard.tolerated or not guard.constraint.lhs
+        ):  # a window over all rows would be a single task
             of_the_table.append(guard)
         else:
             expression = yaml.block("expression", _holds_in_group(result, guard))
@@ -53,10 +57,14 @@ def _check(
 
 def _holds_in_group(result: Result, guard: Guard) -> list[str]:
     """All rows of a row's group agree with it. In a key's group, it is alone."""
+    if guard.constraint.terms:
+        return [
+            f"NOT coalesce({is_broken(guard.constraint, numbers(result, guard, SPARK))}, false)"
+        ]
     sides = cells(result, guard.columns, SPARK)
-    lhs, is_distinct = sides[: len(guard.lhs)], has_distinct_nulls(result)
+    lhs, is_distinct = sides[: len(guard.constraint.lhs)], has_distinct_nulls(result)
     pair = f"OVER (PARTITION BY {', '.join(sides)})"
-    if guard.rhs is None:
+    if guard.constraint.kind == KEY:
         agreeing = "1"
     else:
         agreeing = f"greatest(count({sides[-1]}) {pair}, 1)" if is_distinct else f"count(*) {pair}"

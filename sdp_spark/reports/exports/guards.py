@@ -4,10 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 from sdp_spark.insights.evidence import weigh
 from sdp_spark.model.audit import Audit
-from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.constraints import KEY, Constraint
+from sdp_spark.model.demands import tolerated_by
 from sdp_spark.model.names import quoted
 from sdp_spark.model.profile import Profile
 from sdp_spark.reports.phrases import counted
@@ -21,53 +23,45 @@ class Guard:
 
     label: str
     """As in "Rank 1", "Rule 1" or "Key"."""
-    lhs: tuple[str, ...]
-    rhs: str | None
-    """None if `lhs` is a key."""
+    constraint: Constraint[str]
     tolerated: int = 0
     """A rule's rows to fix, a key's duplicates, or a profile's error bound."""
     weaknesses: tuple[str, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.lhs if self.rhs is None else (*self.lhs, self.rhs)
-
-    @property
-    def measure(self) -> str:
-        return "duplicates" if self.rhs is None else "rows_to_fix"
+        return self.constraint.columns
 
     @property
     def identifier(self) -> str:
         """As in `rule1_zip_determines_city`. No two guards share one."""
-        words = self.lhs if self.rhs is None else (*self.lhs, "determines", self.rhs)
+        words = [*self.constraint.lhs, *(f"determines {c}" for c in self.constraint.dependents)]
+        words = [self.constraint.kind.name, *self.columns] if self.constraint.terms else words
         ending = re.sub(r"[^a-z0-9]+", "_", " ".join(words).lower())[:60].strip("_")
         return f"{self.label.replace('Rank', 'fd').replace(' ', '').lower()}_{ending}"
 
     def __str__(self) -> str:
-        if self.rhs is None:
-            return ", ".join(map(quoted, self.lhs))
-        return str(Dependency(self.lhs, self.rhs))
+        is_key = self.constraint.kind == KEY
+        return ", ".join(map(quoted, self.columns)) if is_key else str(self.constraint)
 
     def described(self, rows: int) -> str:
         text = f"{self.label}: {self}"
         if self.tolerated:
-            nouns = ("duplicate", "") if self.rhs is None else ("row to fix", "rows to fix")
-            text += f", with at most {counted(self.tolerated, *nouns)} in {rows:,}"
+            wrong = counted(self.tolerated, *self.constraint.kind.wrong_row)
+            text += f", with at most {wrong} in {rows:,}"
         return text + f" (weak: {', '.join(self.weaknesses)})" * bool(self.weaknesses)
 
 
 def guards(result: Result) -> list[Guard]:
+    tolerated, numbers = tolerated_by(result).items(), count(1)
     if isinstance(result, Profile):
         return [
-            Guard(f"Rank {fd.rank}", fd.lhs, fd.rhs, result.max_error or 0, evidence.weaknesses)
-            for fd, evidence in zip(result.fds, weigh(result), strict=True)
+            Guard(f"Rank {fd.rank}", *each, evidence.weaknesses)
+            for fd, each, evidence in zip(result.fds, tolerated, weigh(result), strict=True)
         ]
     return [
-        *(Guard("Key", key.columns, None, key.duplicates) for key in result.keys[:1]),
-        *(
-            Guard(f"Rule {number}", rule.lhs, rule.rhs, rule.rows_to_fix)
-            for number, rule in enumerate(result.rules, start=1)
-        ),
+        Guard("Key" if each.kind == KEY else f"Rule {next(numbers)}", each, rows)
+        for each, rows in tolerated
     ]
 
 
@@ -108,7 +102,7 @@ def notes(result: Result) -> Iterator[str]:
     """What to know before relying on the guards."""
     yield from caveats(result)
     if isinstance(result, Audit):
-        if not (result.keys or result.rules):
+        if not tolerated_by(result):
             yield "The audit has no key and no rule, so nothing is tested"
     elif (result.constants or result.near_constants) and not result.options.get("rank_constants"):
         yield "Constant columns are not tested. To test them, profile with --rank-constants"

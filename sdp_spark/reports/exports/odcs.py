@@ -86,13 +86,13 @@ def _rule(result: Result, guard: Guard, dialect: Dialect) -> list[str]:
     if has_more_placeholders or unnameable(result).intersection(guard.columns):
         return yaml.comments([f"{guard.label} is left out: a contract cannot name its columns"])
     query = [
-        f"SELECT coalesce(max({guard.measure}), 0) FROM (",
+        f"SELECT coalesce(max({guard.constraint.kind.measure}), 0) FROM (",
         *yaml.indented(query),
         ") AS worse",
     ]
     fields = [
         f"description: {yaml.string(guard.described(result.rows))}",
-        f"dimension: {'uniqueness' if guard.rhs is None else 'consistency'}",
+        f"dimension: {guard.constraint.kind.dimension}",
         f"severity: {'warning' if guard.weaknesses else 'error'}",
         "type: sql",
         *yaml.block("query", query),

@@ -15,6 +15,7 @@ from sdp_spark.reports.exports.guards import (
     notes,
     unnameable,
 )
+from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
 from sdp_spark.reports.phrases import name_of
 
 _VARIABLE = re.compile(r"(?<=[${])\{")
@@ -97,25 +98,58 @@ def when_worse(result: Result, guard: Guard, dialect: Dialect, table: str) -> li
     Of each group, the rows with its commonest right-hand value are kept, or one row for a key.
     The shares are compared as products: a quotient would be rounded, and a bigint overflow.
     """
+    if guard.constraint.terms:
+        return _row_rule_worse(result, guard, dialect, table)
     sides, is_distinct = cells(result, guard.columns, dialect), has_distinct_nulls(result)
-    lhs = [f"lhs{number}" for number in range(1, len(guard.lhs) + 1)]
-    names = lhs if guard.rhs is None else [*lhs, "rhs"]
+    lhs = [f"lhs{number}" for number in range(1, len(guard.constraint.lhs) + 1)]
+    names = [*lhs, *("rhs" for _ in guard.constraint.dependents)]
     selected = ", ".join(f"{cell} AS {name}" for cell, name in zip(sides, names, strict=True))
     source = [f"FROM (SELECT {selected} FROM {table}) AS cells"]
     size, kept = "count(*)", "1"
-    if guard.rhs is not None:
+    if guard.constraint.dependents:
         pairs = [f"SELECT {', '.join(names)}, count(*) AS n", *source, *_group_by(names)]
         source, size = _from(pairs, "pairs"), "sum(n)"
         kept = "max(CASE WHEN rhs IS NULL THEN 1 ELSE n END)" if is_distinct else "max(n)"
     if is_distinct and lhs:
         kept = f"CASE WHEN {' IS NULL OR '.join(lhs)} IS NULL THEN {size} ELSE {kept} END"
+    groups = [f"SELECT {size} AS n, {kept} AS kept", *source, *_group_by(lhs)]
+    return _worse(result, guard, _from(groups, "lhs_groups"))
+
+
+def _row_rule_worse(result: Result, guard: Guard, dialect: Dialect, table: str) -> list[str]:
+    names = value_names(guard.constraint)
+    values = [
+        f"{number} AS {name}"
+        for number, name in zip(numbers(result, guard, dialect), names, strict=True)
+    ]
+    selected = [
+        "SELECT",
+        *(f"  {value}," for value in values[:-1]),
+        f"  {values[-1]}",
+        f"FROM {table}",
+    ]
+    kept = f"CASE WHEN {is_broken(guard.constraint, names)} THEN 0 ELSE 1 END"
+    return _worse(
+        result,
+        guard,
+        _from([f"SELECT 1 AS n, {kept} AS kept", *_from(selected, "cells")], "judged"),
+    )
+
+
+def numbers(result: Result, guard: Guard, dialect: Dialect) -> list[str]:
+    """The values that a row rule compares."""
+    own = zip(cells(result, guard.columns, dialect), guard.constraint.terms, strict=True)
+    return [as_number(cell, term.format, dialect is SPARK) for cell, term in own]
+
+
+def _worse(result: Result, guard: Guard, source: Sequence[str]) -> list[str]:
     limit = "sum(n - kept) > 0"
     if guard.tolerated:
         wrong, rows = (f"CAST(sum({count}) AS decimal(19, 0))" for count in ("n - kept", "n"))
         limit = f"{wrong} * {result.rows} > {rows} * {guard.tolerated}"
     return [
-        f"SELECT sum(n - kept) AS {guard.measure}, sum(n) AS all_rows",
-        *_from([f"SELECT {size} AS n, {kept} AS kept", *source, *_group_by(lhs)], "lhs_groups"),
+        f"SELECT sum(n - kept) AS {guard.constraint.kind.measure}, sum(n) AS all_rows",
+        *source,
         f"HAVING {limit}",
     ]
 

@@ -2,19 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
-from sdp_spark.kernels.arrays.bitsets import ColumnSet
-from sdp_spark.search.rules.protocol import Candidate
+from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
+from sdp_spark.model.constraints import Constraint, as_fd
+
+
+class Sides(NamedTuple):
+    lhs: ColumnSet
+    rhs: int
+
+    @property
+    def constraint(self) -> Constraint[int]:
+        return as_fd(members(self.lhs), self.rhs)
 
 
 class Closure:
-    def __init__(self, rules: Iterable[Candidate] = ()) -> None:
+    def __init__(self, rules: Iterable[Sides] = ()) -> None:
         self._steps = defaultdict[ColumnSet, ColumnSet](int)
         self._known: dict[ColumnSet, ColumnSet] = {}
         for rule in rules:
             self.toggle(rule)
 
-    def toggle(self, rule: Candidate) -> None:
+    def toggle(self, rule: Sides) -> None:
         """Adds the rule, or takes it away again."""
         self._steps[rule.lhs] ^= 1 << rule.rhs
         self._known.clear()
@@ -31,11 +41,11 @@ class Closure:
             self._known[lhs] = found
         return self._known[lhs]
 
-    def implies(self, rule: Candidate) -> bool:
+    def implies(self, rule: Sides) -> bool:
         return bool(self.of(rule.lhs) >> rule.rhs & 1)
 
 
-def leaders_of(rules: Collection[Candidate], preferred: Sequence[int]) -> dict[int, int]:
+def leaders_of(rules: Collection[Sides], preferred: Sequence[int]) -> dict[int, int]:
     """For each column, the most `preferred` of those that it and a rule each way make synonyms."""
     leader = {column: column for column in preferred}
     leading: list[int] = []
@@ -46,7 +56,7 @@ def leaders_of(rules: Collection[Candidate], preferred: Sequence[int]) -> dict[i
     return leader
 
 
-def cover(rules: Sequence[Candidate], given: Iterable[Candidate] = ()) -> list[Candidate]:
+def cover(rules: Sequence[Sides], given: Iterable[Sides] = ()) -> list[Sides]:
     """Of rules that follow from each other, the earlier ones stay."""
     closure, kept = Closure(given), []
     for rule in rules:

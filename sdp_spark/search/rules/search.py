@@ -1,19 +1,21 @@
 """Finds the rules level by level: screen candidates on samples, then count them on every row."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
-from sdp_spark.kernels.rules.blame import Accuser
+from sdp_spark.kernels.rules import thresholds as limits
 from sdp_spark.kernels.rules.dependence import needed_surprise
-from sdp_spark.kernels.rules.screening import Evidence
-from sdp_spark.kernels.values.traits import Traits
+from sdp_spark.kernels.rules.screening import Screened
+from sdp_spark.kernels.rules.signs import Accuser
 from sdp_spark.model.clock import Clock
-from sdp_spark.search.rules.cover import Closure, cover, leaders_of
-from sdp_spark.search.rules.protocol import Auditor, Candidate
-from sdp_spark.search.rules.verdicts import Found, is_a_near_miss
+from sdp_spark.passes.exceptions import Breaches
+from sdp_spark.passes.samples import Samples
+from sdp_spark.search.rules.columns import Known
+from sdp_spark.search.rules.cover import Closure, Sides, cover, leaders_of
+from sdp_spark.search.rules.verdicts import Found, is_a_formula, is_a_near_miss
 
 _MOST_SETS = 12_000
 _MOST_CELLS_IN_SETS = 6_000_000
@@ -26,22 +28,7 @@ _MOST_CHEAP_COUNTS = 1000
 _FEW_RULES = 16
 _DOUBTFUL = 0.01
 
-_FEW_MEASURES = 50
-_FEWEST_COLLISIONS = 8
-
-
-@dataclass(frozen=True)
-class Columns:
-    rows: int
-    distinct: Sequence[int]
-    sizes: Sequence[int]
-    """In bytes."""
-    most_frequent: Sequence[int]
-    traits: Sequence[Traits]
-    measures: ColumnSet
-    """Numbers that nothing marks as codes."""
-    keys: Sequence[ColumnSet]
-    """Their duplicates agree on much, which makes no rule."""
+_CONSTANT = Screened(0, 0, False, False, False)
 
 
 @dataclass
@@ -51,6 +38,11 @@ class Limits:
     columns: dict[int, int] = field(default_factory=dict)
     """By the size of a left-hand side, the number of columns that were combined."""
     untested: int = 0
+    of_keys: tuple[int, int] | None = None
+    """If the best key may be among those not tried: a size, and the columns combined."""
+    of_numbers: int = 0
+    """If not all were tried in sums and products: how many."""
+    without_a_sample: int = 0
 
 
 class RuleSearch:
@@ -58,172 +50,180 @@ class RuleSearch:
     it."""
 
     def __init__(
-        self, auditor: Auditor, columns: Columns, rhs: ColumnSet, max_lhs: int, clock: Clock
+        self,
+        samples: Samples,
+        breaches: Breaches,
+        columns: Sequence[Known],
+        keys: Sequence[ColumnSet],
+        narrowed: Limits,
+        clock: Clock,
     ) -> None:
-        self._auditor, self._columns, self._clock = auditor, columns, clock
-        self._constants = [at for at, t in enumerate(columns.traits) if t.is_misspelt_constant]
-        self._varying = set_of(at for at, n in enumerate(columns.distinct) if n > 1)
-        self._varying &= ~set_of(self._constants)
-        self._rhs, self._max_lhs = rhs, max_lhs
+        """The duplicates of `keys` agree on much, which makes no rule."""
+        self._samples, self._breaches, self._clock = samples, breaches, clock
+        self._columns, self._keys, self._rows = columns, keys, breaches.flow.rows
+        self._constants = set_of(
+            at for at, c in enumerate(columns) if c.traits.is_misspelt_constant
+        )
+        self._varying = (
+            set_of(at for at, c in enumerate(columns) if c.distinct > 1 and not c.is_load_stamp)
+            & ~self._constants
+        )
         self._preferred = sorted(
             members(self._varying),
-            key=lambda at: (columns.traits[at].is_fraction, columns.sizes[at], at),
+            key=lambda at: (not columns[at].is_identifier, columns[at].bytes, at),
         )
-        self._fed_by = [self._may_follow_from(at) for at in range(len(columns.distinct))]
         self._batches = 0
-        self.rules: dict[Candidate, Found] = {}
-        self.limits = Limits()
+        self.rules: dict[Sides, Found] = {}
+        self._limits = narrowed
         clock.describe = lambda: (self._batches, 0, len(self.rules))
 
-    def run(self) -> None:
-        constants = [Candidate(0, at) for at in self._constants if self._rhs >> at & 1]
-        screened: dict[Candidate, Evidence | None] = dict.fromkeys(constants)
-        for size in range(1, self._max_lhs + 1):
+    def run(self, rhs: ColumnSet, max_lhs: int) -> None:
+        screened = {Sides(0, at): _CONSTANT for at in members(self._constants & rhs)}
+        for size in range(1, max_lhs + 1):
             self._clock.tick()
-            if asked := self._asked(size):
-                screened |= self._screen(asked)
-            self._count(screened)
-            if not asked:
-                return
+            if not (asked := self._asked(size, rhs & self._varying)):
+                break
+            self._count(screened | self._screen(asked))
             screened = {}
         self._count(screened)
 
-    def listed(self) -> list[Candidate]:
-        """Each fact once. A clean rule is never left to follow from one that has honest
-        exceptions."""
+    def listed(self) -> list[Sides]:
+        """Each fact once. A clean rule is never left to follow from one that has real exceptions.
+
+        That a column repeats another is no news, unless it fails to.
+        """
         rules = self._in_order(self._real())
         clean = cover([rule for rule in rules if self.rules[rule].is_clean])
-        return clean + cover([rule for rule in rules if not self.rules[rule].is_clean], clean)
+        every = clean + cover([rule for rule in rules if not self.rules[rule].is_clean], clean)
+        return [r for r in every if not self.rules[r].screened.is_copy or self.rules[r].wrong]
 
-    def accusers(self, listed: Sequence[Candidate]) -> dict[Candidate, Accuser]:
-        """The listed rules first, and then those that follow from them, as further witnesses."""
-        accusers, shown = {}, set(listed)
-        for rule in sorted(
-            self._in_order(self._real()), key=lambda r: (not self.rules[r].is_clean, r not in shown)
-        ):
-            found = self.rules[rule]
-            finds_dirt = [spread.is_dirt and not found.is_explained for spread in found.spreads]
-            checks_all = found.tally.groups - found.tally.shared_groups <= self._columns.rows / 50
-            vouches = found.is_clean and checks_all and found.tally.rows > 0.95 * self._columns.rows
+    def accusers(self, listed: Sequence[Sides], ignored: Collection[Sides]) -> list[Accuser]:
+        """The listed rules, and as their witnesses, all others from the same left sides."""
+        lefts = {rule.lhs for rule in listed}
+        others = [r for r in self._real() if r.lhs in lefts and r not in (*listed, *ignored)]
+        broken = [rule for rule in listed if self.rules[rule].counts.rows_to_fix]
+        explainers = dict(
+            zip(broken, self._samples.explainers([(*r,) for r in broken]), strict=True)
+        )
+        accusers = {}
+        for turn, rule in enumerate([*listed, *others]):
+            found, lhs = self.rules[rule], members(rule.lhs)
+            is_a_fact = not found.screened.is_coarse or not found.wrong
+            is_a_fact |= all(self._columns[at].is_identifier for at in lhs)
+            has_few_gaps = found.spread.blank <= max(limits.MOST_GAPS * found.checked, 1)
             accusers[rule] = Accuser(
-                members(rule.lhs), rule.rhs, rule in shown, finds_dirt, vouches
+                rule.constraint,
+                is_listed=turn < len(listed),
+                is_witness=self._samples.varieties[rule.rhs].agreement < limits.WITNESS_AGREEMENT
+                and not found.screened.is_copy,
+                names_the_thing=self._columns[rule.rhs].distinct
+                >= limits.NAMING_WITNESS * found.counts.groups,
+                is_steady=found.is_steady and len(lhs) == 1 and not self._is_a_quantity(rule.rhs),
+                is_required=found.is_clean and is_a_fact and has_few_gaps,
+                explainers=explainers.get(rule, ()),
             )
-        return accusers
+        return list(accusers.values())
 
-    def _may_follow_from(self, column: int) -> ColumnSet:
-        """Beside other columns, a fine measure identifies nothing. It can only be a term of a
-        formula, as a price is of a total, which has more values."""
-        own = self._columns.distinct[column]
-        if not self._columns.traits[column].is_fraction or own <= _FEW_MEASURES:
-            return -1
-        return set_of(at for at, values in enumerate(self._columns.distinct) if values > own)
+    def _is_a_quantity(self, column: int) -> bool:
+        """A price or a limit is apt to change."""
+        return self._columns[column].may_be_a_measure or self._columns[column].is_measure
 
-    def _real(self) -> list[Candidate]:
-        known = self._columns.traits, self._columns.distinct, self._columns.measures
-        return [rule for rule in self.rules if not is_a_near_miss(rule, self.rules, *known)]
+    def _real(self) -> list[Sides]:
+        ids = set_of(at for at, column in enumerate(self._columns) if column.is_identifier)
+        real = (rule for rule in self.rules if not is_a_formula(rule, self.rules))
+        return [rule for rule in real if not is_a_near_miss(rule, self.rules, ids)]
 
-    def _asked(self, size: int) -> dict[ColumnSet, ColumnSet]:
-        """Each left-hand side, with the right-hand sides that no part of it determines."""
+    def _asked(self, size: int, rhs: ColumnSet) -> dict[ColumnSet, ColumnSet]:
+        """Each left-hand side, with the right-hand sides that no part of it determines.
+
+        A measure names no thing, nor does a time by itself. Two attributes of a customer may tell
+        the customers apart, and then they seem to determine all else about them. That is not asked.
+        """
         columns, closure = self._columns, Closure(self.rules)
-        usable = [at for at in self._preferred if columns.distinct[at] < columns.rows]
-        if size > 1:
-            leader = leaders_of(
-                {r for r, found in self.rules.items() if found.is_clean}, self._preferred
-            )
-            usable = [at for at in usable if leader[at] == at]
-            most = min(_MOST_SETS, _MOST_CELLS_IN_SETS // len(columns.distinct))
+        usable = [at for at in self._preferred if columns[at].distinct < self._rows]
+        usable = [at for at in usable if not columns[at].is_measure]
+        if size == 1:
+            usable = [at for at in usable if not columns[at].traits.is_time]
+        else:
+            leader = leaders_of({r for r, f in self.rules.items() if f.is_clean}, self._preferred)
+            usable = [at for at in usable if leader[at] == at and not columns[at].may_be_a_measure]
+            most = min(_MOST_SETS, _MOST_CELLS_IN_SETS // len(columns))
             if math.comb(len(usable), size) > most:
                 count = max(n for n in range(len(usable)) if math.comb(n, size) <= most)
-                usable = sorted(usable, key=lambda at: (columns.traits[at].is_fraction, at))[:count]
-                self.limits.columns[size] = count
-        asked = {}
+                usable, self._limits.columns[size] = sorted(usable)[:count], count
+        things, asked = {closure.of(rule.lhs) for rule in self.rules}, {}
         for lhs in map(set_of, combinations(usable, size)):
-            known = -1 if any(not key & ~lhs for key in columns.keys) else lhs
+            known = -1 if any(not key & ~lhs for key in self._keys) else lhs
             for column in members(lhs) if size > 1 else ():
-                known |= closure.of(lhs & ~(1 << column)) if size > 2 else closure.of(1 << column)
-                known |= ~self._fed_by[column]
-            if wanted := self._rhs & self._varying & ~known:
+                known |= closure.of(lhs & ~(1 << column))
+            for attributes in things:
+                known |= 0 if lhs & ~attributes else attributes
+            if wanted := rhs & ~known:
                 asked[lhs] = wanted
         return asked
 
-    def _screen(self, asked: Mapping[ColumnSet, ColumnSet]) -> dict[Candidate, Evidence]:
+    def _screen(self, asked: Mapping[ColumnSet, ColumnSet]) -> dict[Sides, Screened]:
         self._announce("searching")
-        worth = self._auditor.glance(asked)
+        worth = self._samples.glance(asked)
         ranked = sorted(
             (turn, lhs, rhs) for lhs, some in worth.items() for turn, rhs in enumerate(some)
         )
-        self.limits.untested += len(ranked[_MOST_TESTS:])
+        self._limits.untested += len(ranked[_MOST_TESTS:])
         needed = needed_surprise(sum(wanted.bit_count() for wanted in asked.values()))
-        self._clock.tick()
-        passed = self._auditor.test([Candidate(*each[1:]) for each in ranked[:_MOST_TESTS]], needed)
-        closure = Closure(self.rules)
-        measures = set_of(at for at, t in enumerate(self._columns.traits) if t.is_fraction)
-        return {
-            rule: evidence
-            for rule, evidence in passed.items()
-            if not (evidence.is_mixed and rule.lhs & measures)
-            and not self._is_a_chance_key(rule, evidence, closure)
-        }
+        periods = set_of(at for at, c in enumerate(self._columns) if c.is_period or c.is_series)
+        tested = self._samples.test([each[1:] for each in ranked[:_MOST_TESTS]], needed, periods)
+        return {Sides(*sides): found for sides, found in tested.items()}
 
-    def _is_a_chance_key(self, rule: Candidate, evidence: Evidence, closure: Closure) -> bool:
-        """A hospital's county and owner may tell the hospitals apart, and then they seem to
-        determine all else about it. So each hospital must count once, and not once for each of its
-        rows."""
-        owners = (1 << at for at in self._preferred if not rule.lhs >> at & 1)
-        if rule.lhs.bit_count() < 2 or all(rule.lhs & ~closure.of(owner) for owner in owners):
-            return False
-        return evidence.collisions_expected < max(_FEWEST_COLLISIONS, 4 * evidence.collisions)
-
-    def _count(self, screened: Mapping[Candidate, Evidence | None]) -> None:
+    def _count(self, screened: Mapping[Sides, Screened]) -> None:
         """On a large table, only what does not follow from others. If one fails, more are due,
         in another pass. So where it is cheap, nothing is left to follow from a doubtful one."""
         waiting = self._in_order(screened)
-        cheap = min(_CHEAP_COUNTS // self._columns.rows, _MOST_CHEAP_COUNTS)
+        cheap = min(_CHEAP_COUNTS // self._rows, _MOST_CHEAP_COUNTS)
         while waiting:
             batch, clean = waiting, [rule for rule, found in self.rules.items() if found.is_clean]
             if len(waiting) > cheap or cheap < _FEW_RULES:
-                safe = cover(
-                    [r for r in waiting if not (e := screened[r]) or e.odd < _DOUBTFUL], clean
-                )
+                safe = cover([rule for rule in waiting if screened[rule].odd < _DOUBTFUL], clean)
                 closure = Closure({*clean, *safe})
                 rest = [rule for rule in waiting if not closure.implies(rule)]
                 batch = safe + rest if len(rest) <= _FEW_RULES else cover(waiting, clean)
             if not batch:
                 return
             self._announce("validating")
-            self._judge(batch, screened)
+            counted = self._breaches.count([rule.constraint for rule in batch])
+            for rule, counts in zip(batch, counted, strict=True):
+                if self._is_a_rule(rule, found := Found(counts, screened[rule])):
+                    self.rules[rule] = found
             done = set(batch)
             waiting = [rule for rule in waiting if rule not in done]
 
-    def _judge(
-        self, batch: Sequence[Candidate], screened: Mapping[Candidate, Evidence | None]
-    ) -> None:
-        """Where another column explains a rule's exceptions, the rule with that column is truer."""
-        explainers = {
-            r: e.explainer for r in batch if (e := screened[r]) and e.explainer is not None
-        }
-        refined = {
-            rule: Candidate(rule.lhs | 1 << column, rule.rhs)
-            for rule, column in explainers.items()
-            if rule.lhs.bit_count() < self._max_lhs
-        }
-        counted = self._auditor.count(list(dict.fromkeys([*batch, *refined.values()])))
-        for rule in batch:
-            found = Found(*counted[rule], rule in explainers)
-            if found.says_little(self._columns.rows, self._columns.most_frequent[rule.rhs]):
-                continue
-            if found.is_a_rule and not (rule.lhs.bit_count() > 1 and found.is_a_habit):
-                finer = Found(*counted[refined[rule]]) if rule in refined else found
-                is_truer = finer.is_a_rule and finer.is_clean and rule in refined
-                self.rules.update([(refined[rule], finer) if is_truer else (rule, found)])
+    def _is_a_rule(self, rule: Sides, found: Found) -> bool:
+        """A pair, or a number that nothing marks as a code, must behave as a name does: it recurs,
+        and is clean. A column with a few values, and mostly none, is a remark and names nothing.
+        A weight only nearly tells a species."""
+        counts, left = found.counts, [self._columns[at] for at in members(rule.lhs)]
+        is_in_doubt = len(left) > 1 or any(column.may_be_a_measure for column in left)
+        acts_as_a_name = (
+            found.is_nearly_clean and counts.shared_groups >= limits.REUSED * counts.groups
+        )
+        is_a_remark = counts.groups < limits.FEW_REMARKS and any(
+            2 * c.blanks > self._rows for c in left
+        )
+        is_a_trend = found.screened.is_coarse and found.screened.misplaced > 0
+        is_a_trend &= any(column.may_be_a_measure for column in left)
+        return (
+            not is_a_trend
+            and found.is_a_rule(len(left))
+            and (acts_as_a_name or not is_in_doubt)
+            and not is_a_remark
+        )
 
-    def _in_order(self, rules: Iterable[Candidate]) -> list[Candidate]:
+    def _in_order(self, rules: Iterable[Sides]) -> list[Sides]:
         """Of synonyms one leads, and coarse levels come first. Then a cover is stars and chains."""
-        rules, distinct = list(rules), self._columns.distinct
+        rules, distinct = list(rules), self._breaches.flow.distinct
         clean = {r for r in rules if r not in self.rules or self.rules[r].is_clean}
         leader = leaders_of(clean, self._preferred)
 
-        def key(rule: Candidate) -> tuple[int, ...]:
+        def key(rule: Sides) -> tuple[int, ...]:
             lhs = members(rule.lhs)
             follows = (
                 sum(leader[at] != at for at in lhs),

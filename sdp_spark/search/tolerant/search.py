@@ -9,19 +9,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import members, set_of
-from sdp_spark.kernels.groups.disputes import Screener
 from sdp_spark.kernels.groups.tolerance import Error
 from sdp_spark.model.clock import Clock, OutOfTime
+from sdp_spark.passes.flow import Flow
 from sdp_spark.search.batches import Pace
 from sdp_spark.search.ordering import ColumnOrder
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.ranking import Ranking
 from sdp_spark.search.sdp import Goal, Outcome
-from sdp_spark.search.tolerant.evidence import Evidence, Look
+from sdp_spark.search.tolerant.observations import Look, Observations
 from sdp_spark.search.tolerant.queue import UNSEEN, Candidate, Outlook, Queue
-from sdp_spark.search.tolerant.screening import Screening
+from sdp_spark.search.tolerant.refuting import Refuter
 from sdp_spark.search.tolerant.sweep import Sweep
-from sdp_spark.search.tolerant.verdicts import Measure, Verdicts
+from sdp_spark.search.tolerant.verdicts import Verdicts
 
 _LOOKS_AT_ONCE = 32
 _FEWEST_TO_SWEEP = 4
@@ -30,11 +30,10 @@ _ROWS_PER_ERROR_TO_SWEEP = 8
 
 class Table(NamedTuple):
     engine: Engine
+    flow: Flow
     statistics: Statistics
     most_frequent: Sequence[int]
     """For each column, the rows of its commonest value."""
-    measure: Measure
-    screener: Screener
 
 
 def search_within(table: Table, goal: Goal, allowed: int, clock: Clock) -> Outcome:
@@ -49,14 +48,14 @@ class _Search:
         self._columns = ColumnOrder(self._distinct, by_values=True).columns
         self._ranking = ranking = Ranking(goal.k, self._rows - goal.min_redundancy, clock)
         self._queue, self._pace, self._nodes = Queue[Candidate](), Pace(table.engine, clock), 0
-        self._evidence = Evidence(table.statistics, allowed)
+        self._observed = Observations(table.statistics, allowed)
         self._to_look_at: list[Candidate] = []
-        screening = Screening(table.screener, self._evidence, self._rows)
+        refuter = Refuter(table.flow, self._observed, self._rows)
         self._verdicts = Verdicts(
-            table.measure, screening, self._evidence, self._queue, ranking, self._pace
+            table.flow, refuter, self._observed, self._queue, ranking, self._pace
         )
         self._sweep = Sweep(
-            table.statistics, self._columns, goal.max_lhs, self._evidence, ranking, self._queue
+            table.statistics, self._columns, goal.max_lhs, self._observed, ranking, self._queue
         )
         self._floor: float = 2
         """A bound on the groups of any FD that is not confirmed."""
@@ -64,7 +63,7 @@ class _Search:
         clock.missing = lambda: (self._rows - int(min(ranking.cap, self._floor)), self._rows)
 
     def run(self) -> Outcome:
-        ranking, sample, complete = self._ranking, self._evidence, True
+        ranking, sample, complete = self._ranking, self._observed, True
         try:
             if wanted := self._right_hand_sides():
                 sample.draw(self._table.engine)
@@ -91,7 +90,7 @@ class _Search:
         """Those for which the empty set does not count."""
         wanted = []
         for rhs in members(self._goal.rhs) if self._rows else ():
-            if (wrong := self._rows - self._table.most_frequent[rhs]) > self._evidence.allowed:
+            if (wrong := self._rows - self._table.most_frequent[rhs]) > self._observed.allowed:
                 wanted.append(rhs)
             elif self._goal.rank_constants:
                 self._verdicts.judge(Candidate(1, 0, -1, rhs, 0), Error(1, wrong, 1))
@@ -99,10 +98,10 @@ class _Search:
 
     def _plant(self, bounds: dict[int, int]) -> None:
         """A few right-hand sides are better off alone, each with the bounds of its own pairs."""
-        evidence = self._evidence
+        observed = self._observed
         are_many = len(bounds) >= max(_FEWEST_TO_SWEEP, len(self._columns) // 4)
-        if are_many and evidence.codes.rows >= max(2, _ROWS_PER_ERROR_TO_SWEEP * evidence.allowed):
-            if evidence.is_worth_threads and self._goal.max_lhs > 1 and self._goal.k is not None:
+        if are_many and observed.codes.rows >= max(2, _ROWS_PER_ERROR_TO_SWEEP * observed.allowed):
+            if observed.is_worth_threads and self._goal.max_lhs > 1 and self._goal.k is not None:
                 self._scout(bounds)
             self._sweep.plant(bounds)
         else:
@@ -117,20 +116,20 @@ class _Search:
     def _root_bound(self, rhs: int) -> int | None:
         """None if no FD to it can count."""
         self._clock.tick()
-        evidence = self._evidence
-        bound = -((evidence.allowed - self._rows) // self._table.most_frequent[rhs])
-        if evidence.samples:
+        observed = self._observed
+        bound = -((observed.allowed - self._rows) // self._table.most_frequent[rhs])
+        if observed.samples:
             all_others = set_of(self._columns) ^ 1 << rhs
-            if evidence.look(all_others, rhs, 0).rows_to_fix > evidence.allowed:
+            if observed.look(all_others, rhs, 0).rows_to_fix > observed.allowed:
                 return None
-            bound = max(bound, evidence.look(0, rhs, len(evidence.samples) - 1).fewest_pairs)
+            bound = max(bound, observed.look(0, rhs, len(observed.samples) - 1).fewest_pairs)
         return max(bound, 1)
 
     def _walk(self, is_everything: bool = True) -> None:
         """Only a walk of everything tells what may be missing."""
         queue, sets = self._queue, self._sweep.queue
         verdicts, looks = self._verdicts, self._to_look_at
-        at_once = _LOOKS_AT_ONCE if self._evidence.is_worth_threads else 1
+        at_once = _LOOKS_AT_ONCE if self._observed.is_worth_threads else 1
         while queue or sets or verdicts or looks:
             front = min(queue.least_bound, sets.least_bound)
             if is_everything and not looks:
@@ -154,17 +153,17 @@ class _Search:
 
     def _step(self, candidate: Candidate) -> None:
         """One move: give it a better bound, or judge it on more rows, or go on to its children."""
-        evidence, lhs, rhs = self._evidence, candidate.lhs, candidate.rhs
+        observed, lhs, rhs = self._observed, candidate.lhs, candidate.rhs
         is_leaf = self._is_leaf(candidate)
-        if (known := evidence.bound(lhs, rhs)) > candidate.bound:
+        if (known := observed.bound(lhs, rhs)) > candidate.bound:
             self._queue.push(candidate._replace(bound=known))
         elif self._is_not_minimal(candidate) or self._verdicts.takes_over(candidate):
             return
         elif candidate.outlook is Outlook.FAILS and not self._may_bound_better(candidate):
             self._branch(candidate, candidate.turn + 1)
-        elif is_leaf and (stage := evidence.first_stage(lhs, rhs)) > candidate.stage:
+        elif is_leaf and (stage := observed.first_stage(lhs, rhs)) > candidate.stage:
             self._step(candidate._replace(stage=stage, outlook=Outlook.UNLIKELY))
-        elif candidate.stage < len(evidence.samples):
+        elif candidate.stage < len(observed.samples):
             self._to_look_at.append(candidate)
         else:
             self._verdicts.ask(candidate)
@@ -172,38 +171,38 @@ class _Search:
                 self._branch(candidate, candidate.turn + 1)
 
     def _is_not_minimal(self, candidate: Candidate) -> bool:
-        evidence, lhs = self._evidence, candidate.lhs
-        return evidence.has_a_subset_that_counts(lhs, candidate.rhs) or evidence.is_padded(lhs)
+        observed, lhs = self._observed, candidate.lhs
+        return observed.has_a_subset_that_counts(lhs, candidate.rhs) or observed.is_padded(lhs)
 
     def _is_leaf(self, candidate: Candidate) -> bool:
         return candidate.size == self._goal.max_lhs or candidate.turn >= len(self._columns) - 1
 
     def _may_bound_better(self, candidate: Candidate) -> bool:
-        if candidate.stage > len(self._evidence.samples) or self._is_leaf(candidate):
+        if candidate.stage > len(self._observed.samples) or self._is_leaf(candidate):
             return False
-        return self._evidence.is_too_small(candidate.stage - 1, candidate.bound)
+        return self._observed.is_too_small(candidate.stage - 1, candidate.bound)
 
     def _judge_on_samples(self) -> None:
-        evidence, candidates = self._evidence, self._to_look_at
+        observed, candidates = self._observed, self._to_look_at
         looks = [Look(c.lhs, c.rhs, self._stage_for(c), not self._is_leaf(c)) for c in candidates]
-        errors = evidence.look_at_all(looks)
+        errors = observed.look_at_all(looks)
         for candidate, (_, _, stage, _), found in zip(candidates, looks, errors, strict=True):
-            if evidence.is_whole(stage):
+            if observed.is_whole(stage):
                 self._pace.note(1)
                 self._verdicts.judge(candidate._replace(outlook=Outlook.UNKNOWN), found)
             else:
-                self._queue.push(candidate.after(found, stage + 1, evidence.outlook(found, stage)))
+                self._queue.push(candidate.after(found, stage + 1, observed.outlook(found, stage)))
         candidates.clear()
 
     def _stage_for(self, candidate: Candidate) -> int:
         """It skips the samples that will not refute it, or are too small to bound its children."""
-        evidence, stage = self._evidence, candidate.stage
-        if candidate.outlook is Outlook.LIKELY and not evidence.is_too_small(
+        observed, stage = self._observed, candidate.stage
+        if candidate.outlook is Outlook.LIKELY and not observed.is_too_small(
             stage - 1, candidate.bound
         ):
-            return len(evidence.samples) - 1
-        last = stage if self._is_leaf(candidate) else len(evidence.samples) - 1
-        while stage < last and evidence.is_too_small(stage, candidate.bound):
+            return len(observed.samples) - 1
+        last = stage if self._is_leaf(candidate) else len(observed.samples) - 1
+        while stage < last and observed.is_too_small(stage, candidate.bound):
             stage += 1
         return stage
 

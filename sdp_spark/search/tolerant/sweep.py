@@ -1,7 +1,7 @@
 """The walk for all right-hand sides together, where a sample refutes most of them at a stroke.
 
-It visits each column set once, in the order of its groups. What no cover refutes goes to the queue
-of single candidates. So does a whole branch, once its groups are too many for the sample.
+It visits each column set once, in the order of its groups. What no superset refutes goes to the
+queue of single candidates. So does a whole branch, once its groups are too many for the sample.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
 from sdp_spark.kernels.arrays.threads import in_threads
-from sdp_spark.kernels.groups.counting import count_to_cap
+from sdp_spark.kernels.groups.slots import count_to_cap
 from sdp_spark.kernels.groups.validation import ROWS_WORTH_THREADS
 from sdp_spark.search.protocol import Statistics
 from sdp_spark.search.ranking import Ranking
-from sdp_spark.search.tolerant.covers import Covers
-from sdp_spark.search.tolerant.evidence import Evidence
+from sdp_spark.search.tolerant.observations import Observations
 from sdp_spark.search.tolerant.queue import CHILDLESS, Candidate, Queue
+from sdp_spark.search.tolerant.supersets import Supersets
 
 _AT_ONCE = 64
 _SPREAD = 1.25
@@ -47,19 +47,19 @@ class Sweep:
         statistics: Statistics,
         columns: Sequence[int],
         max_lhs: int,
-        evidence: Evidence,
+        observed: Observations,
         ranking: Ranking,
         singles: Queue[Candidate],
     ) -> None:
         self._statistics, self._columns, self._max_lhs = statistics, columns, max_lhs
-        self._evidence, self._ranking, self._singles = evidence, ranking, singles
+        self._observed, self._ranking, self._singles = observed, ranking, singles
         self._groups: dict[ColumnSet, int] = {}
         self._scouted: set[ColumnSet] = set()
         self.queue, self.nodes = Queue[_Node](), 0
 
     @cached_property
-    def _covers(self) -> Covers:
-        return Covers(self._evidence)
+    def _supersets(self) -> Supersets:
+        return Supersets(self._observed)
 
     def plant(self, bounds: Mapping[int, int], scouts: bool = False) -> None:
         """`bounds` are on the groups of each right-hand side's FDs.
@@ -85,7 +85,7 @@ class Sweep:
                 expanded += 1
                 continue
             node = node if node.is_seen else self._seen(node)
-            if self._evidence.is_padded(node.lhs):
+            if self._observed.is_padded(node.lhs):
                 continue
             subsets = (self._groups.get(node.lhs ^ 1 << at, 0) for at in members(node.lhs))
             if (known := max(subsets)) > node.bound or node.size == 1:
@@ -101,7 +101,7 @@ class Sweep:
         return node._replace(wanted=node.wanted & ~node.lhs, is_seen=True)
 
     def _count(self, nodes: Sequence[_Node]) -> None:
-        sample, rows = self._evidence.codes, self._statistics.rows
+        sample, rows = self._observed.codes, self._statistics.rows
         limit = min(self._ranking.cap, _LOOK_AHEAD * max((n.bound for n in nodes), default=0))
         count = partial(count_to_cap, sample, cap=limit, table_rows=rows, rows_per_group=_THOROUGH)
         is_long = min(2 * limit, sample.rows) >= ROWS_WORTH_THREADS
@@ -115,7 +115,7 @@ class Sweep:
             self.queue.push(node._replace(bound=bound, is_counted=is_counted))
 
     def _expand(self, node: _Node) -> None:
-        if self._evidence.codes.rows < _ROWS_PER_GROUP * node.bound:
+        if self._observed.codes.rows < _ROWS_PER_GROUP * node.bound:
             self._hand_over(node, 0 if self._scouts else node.wanted, node.turn)
             return
         wanted = node.wanted if node.lhs in self._scouted else self._refute(node)
@@ -126,14 +126,14 @@ class Sweep:
 
     def _refute(self, node: _Node) -> ColumnSet:
         """Or hand it over. Returns the right-hand sides that its supersets still matter for."""
-        evidence, lhs, wanted, unknown = self._evidence, node.lhs, node.wanted, 0
-        for rhs in members(wanted & ~self._covers.refuted(lhs)):
-            if self._bounds[rhs] > self._ranking.cap or evidence.has_a_subset_that_counts(lhs, rhs):
+        observed, lhs, wanted, unknown = self._observed, node.lhs, node.wanted, 0
+        for rhs in members(wanted & ~self._supersets.refuted(lhs)):
+            if self._bounds[rhs] > self._ranking.cap or observed.has_a_subset_that_counts(lhs, rhs):
                 wanted ^= 1 << rhs
-            elif not evidence.first_stage(lhs, rhs):
+            elif not observed.first_stage(lhs, rhs):
                 unknown |= 1 << rhs
-        self._covers.try_to_refute(lhs, node.bound, unknown)
-        left = members(wanted & ~self._covers.refuted(lhs))
+        self._supersets.try_to_refute(lhs, node.bound, unknown)
+        left = members(wanted & ~self._supersets.refuted(lhs))
         most = node.bound if node.size == 1 else self._statistics.rows  # of its groups
         self._hand_over(node, set_of(rhs for rhs in left if self._bounds[rhs] <= most), CHILDLESS)
         return wanted

@@ -1,21 +1,23 @@
 """What only the whole table can tell: that a candidate counts, and that no subset of it does."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import TypeAlias
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
 from sdp_spark.kernels.groups.tolerance import Error
+from sdp_spark.model.constraints import as_fd
+from sdp_spark.passes.counting import count
+from sdp_spark.passes.flow import Flow
 from sdp_spark.search import twins
 from sdp_spark.search.batches import Pace
 from sdp_spark.search.bounds import Bound, Count
 from sdp_spark.search.ranking import Ranking
-from sdp_spark.search.tolerant.evidence import Evidence
+from sdp_spark.search.tolerant.observations import Observations
 from sdp_spark.search.tolerant.queue import CHILDLESS, Candidate, Outlook, Queue
-from sdp_spark.search.tolerant.screening import Screening
+from sdp_spark.search.tolerant.refuting import Refuter
 
 Sides: TypeAlias = tuple[ColumnSet, int]
-Measure: TypeAlias = Callable[[Sequence[Sides]], Iterable[Error]]
 
 _SPREAD_OF_A_BLIND_BATCH = 4
 """With no sample to go by, a batch goes once the bounds have grown by this factor."""
@@ -27,14 +29,14 @@ _FEW_QUESTIONS = 16
 class Verdicts:
     def __init__(
         self,
-        measure: Measure,
-        screening: Screening,
-        evidence: Evidence,
+        flow: Flow,
+        refuter: Refuter,
+        observed: Observations,
         queue: Queue[Candidate],
         ranking: Ranking,
         pace: Pace,
     ) -> None:
-        self._measure, self._screening, self._evidence = measure, screening, evidence
+        self._flow, self._refuter, self._observed = flow, refuter, observed
         self._queue, self._ranking, self._pace = queue, ranking, pace
         self.rows_to_fix: dict[twins.Sides, int] = {}
         self._start_a_batch()
@@ -70,7 +72,7 @@ class Verdicts:
         if self._pace.is_full(len(self._asked)):
             return True
         k = self._ranking.k
-        if not self._evidence.samples:
+        if not self._observed.samples:
             return following > _SPREAD_OF_A_BLIND_BATCH * self.least_bound
         if len(self._asked) > _FEW_QUESTIONS and following > _SPREAD_OF_A_BATCH * self.least_bound:
             return True
@@ -80,13 +82,13 @@ class Verdicts:
 
     def send(self) -> None:
         self._pace.send(len(self._asked))
-        self._screen()
-        past = self._screening.past_the_cap(filter(None, self._asked.values()), self._ranking.cap)
+        self._refute()
+        past = self._refuter.past_the_cap(filter(None, self._asked.values()), self._ranking.cap)
         self._asked = {sides: c for sides, c in self._asked.items() if sides[0] not in past}
         measured = self._measure(list(self._asked)) if self._asked else ()
         answers = list(zip(self._asked.items(), measured, strict=True))
         for (sides, _), found in answers:
-            self._evidence.learn(*sides, found, is_whole=True)
+            self._observed.learn(*sides, found, is_whole=True)
         for candidate, found in self._unsettled:
             self._confirm_if_minimal(candidate, found)
         for candidate in self._behind_the_likely:
@@ -96,12 +98,12 @@ class Verdicts:
             if asked:
                 self.judge(asked, found)
 
-    def _screen(self) -> None:
+    def _refute(self) -> None:
         """If many are left, they take their turns again: the first may set a threshold."""
-        evidence, left = self._evidence, []
-        for sides, wrong in self._screening.rows_to_fix(filter(None, self._asked.values())).items():
-            if wrong > evidence.allowed:
-                evidence.learn(*sides, Error(0, wrong, 0), is_whole=False)
+        observed, left = self._observed, []
+        for sides, wrong in self._refuter.rows_to_fix(filter(None, self._asked.values())).items():
+            if wrong > observed.allowed:
+                observed.learn(*sides, Error(0, wrong, 0), is_whole=False)
                 del self._asked[sides]
             else:
                 left.append(sides)
@@ -111,21 +113,21 @@ class Verdicts:
 
     def judge(self, candidate: Candidate, found: Error) -> None:
         """By its error in the whole table."""
-        evidence = self._evidence
-        if found.rows_to_fix > evidence.allowed:
+        observed = self._observed
+        if found.rows_to_fix > observed.allowed:
             if candidate.outlook is not Outlook.UNLIKELY:
-                self._queue.push(candidate.after(found, len(evidence.samples) + 1, Outlook.FAILS))
+                self._queue.push(candidate.after(found, len(observed.samples) + 1, Outlook.FAILS))
             return
         lhs, rhs = candidate.lhs, candidate.rhs
         if (found.groups, candidate.size) > self._ranking.threshold:
             return
         doubtful = []
         for smaller in filter(None, (lhs ^ 1 << column for column in members(lhs))):
-            if evidence.has_a_subset_that_counts(lhs, rhs):
+            if observed.has_a_subset_that_counts(lhs, rhs):
                 return
-            if not evidence.fails(smaller, rhs):
+            if not observed.fails(smaller, rhs):
                 doubtful.append((smaller, rhs))
-        if doubtful and not evidence.has_a_subset_that_counts(lhs, rhs):
+        if doubtful and not observed.has_a_subset_that_counts(lhs, rhs):
             self._asked = dict.fromkeys(doubtful) | self._asked
             self._unsettled.append((candidate, found))
             self.least_bound = min(self.least_bound, found.groups)
@@ -135,6 +137,10 @@ class Verdicts:
     def _confirm_if_minimal(self, candidate: Candidate, found: Error) -> None:
         """Each set with a column less has been judged."""
         lhs, rhs = candidate.lhs, candidate.rhs
-        if not self._evidence.has_a_subset_that_counts(lhs, rhs):
+        if not self._observed.has_a_subset_that_counts(lhs, rhs):
             self.rows_to_fix[tuple(members(lhs)), rhs] = found.rows_to_fix
             self._ranking.confirm(lhs, rhs, Count(Bound(found.groups)))
+
+    def _measure(self, fds: Iterable[Sides]) -> list[Error]:
+        counts = count(self._flow, [as_fd(members(lhs), rhs) for lhs, rhs in fds])
+        return [found.error(self._observed.allowed) for found in counts]

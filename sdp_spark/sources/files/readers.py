@@ -24,6 +24,10 @@ class FileReader(ABC):
     def bytes_in_process(self, file: File) -> int:
         return file.size * (_PACKED_MEMORY_PER_BYTE if file.packing() else _MEMORY_PER_BYTE)
 
+    def with_dictionaries(self) -> "FileReader":
+        """One that does not expand the columns which the file has as dictionaries."""
+        return self
+
     def spans(self, file: File, wanted: int) -> Sequence[range | None]:
         """Up to about `wanted` parts of the file that can be read apart. None is all of it."""
         return [None]

@@ -114,6 +114,11 @@ class Files(Source):
         self._use(table)
         return True
 
+    def keep_dictionaries(self) -> None:
+        self._parts = [
+            replace(part, reader=part.reader.with_dictionaries()) for part in self._parts
+        ]
+
     def verify(self) -> None:
         verify_stamps(self.listing.stamps)
 

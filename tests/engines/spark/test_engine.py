@@ -1,13 +1,10 @@
 """The Spark engine on real Spark, with blocks and buckets so small that every path runs."""
 
 import random
-import subprocess
-import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
-from pyspark import cloudpickle
 
 import sdp_spark
 from sdp_spark.cluster import keyed
@@ -19,6 +16,7 @@ from sdp_spark.kernels.groups.disputes import Dispute
 from sdp_spark.kernels.groups.validation import Question
 from sdp_spark.kernels.values.fingerprints import hash_texts, null_fingerprint
 from sdp_spark.kernels.values.folding import Rules
+from sdp_spark.passes.bounds import least_groups, least_rows_to_fix
 from tests import oracle
 from tests.tables import as_dataframe, random_rows
 
@@ -176,25 +174,9 @@ def test_keyed_arrays_larger_than_an_arrow_batch_survive_a_shuffle(spark):
     assert found == [[0, 0, 1], [0, 3_000_000, 1], [1, 1_500_000, 1], [1, 4_500_000, 1]]
 
 
-def test_tasks_name_nothing_that_an_executor_may_lack(spark, figure_1, monkeypatch):
-    """Neither this package, nor the insides of this version of numpy."""
-    pickles, map_batches = [], keyed.map_batches
-
-    def noting(rows, task, schema):
-        pickles.append(cloudpickle.dumps(task))
-        return map_batches(rows, task, schema)
-
-    monkeypatch.setattr(keyed, "map_batches", noting)
+def test_tasks_name_nothing_that_an_executor_may_lack(spark, figure_1, tasks_need_only_libraries):
     sdp_spark.discover(figure_1, engine="spark")
     sdp_spark.check(figure_1, "Dest -> ID", engine="spark")
-
-    code = f"import pickle, sys; [pickle.loads(each) for each in {pickles!r}]; print(*sys.modules)"
-    done = subprocess.run(
-        [sys.executable, "-"], input=code, capture_output=True, text=True, check=True
-    )
-    assert len(pickles) > 10
-    assert "sdp_spark" not in done.stdout.split()
-    assert not any(b"numpy._" in each or b"numpy.core" in each for each in pickles)
 
 
 @pytest.mark.parametrize("fan_out", [256, pytest.param(2, marks=pytest.mark.slow)])
@@ -206,7 +188,7 @@ def test_rows_in_dispute_show_most_of_an_error_and_never_more(spark, fan_out):
     table = as_dataframe(spark, rows, 4, 3)
     with closing(engine_for(table, sizing(250, 70, fan_out=fan_out))) as engine:
         engine.statistics()
-        (narrowed, near_key, base), of_a_key = engine.screen(disputes, share=0.2)
+        (narrowed, near_key, base), of_a_key = least_rows_to_fix(engine.flow(), disputes, share=0.2)
     assert oracle.violations(rows, [0, 2], 1)[2] == oracle.violations(rows, [0], 1)[2] == 100
     assert 70 < narrowed <= base <= 100
     assert [near_key, *of_a_key] == [0, 0]
@@ -221,7 +203,7 @@ def test_slots_show_the_groups_of_all_blocks_and_never_more(spark, fan_out):
         engine_for(as_dataframe(spark, rows, 3, 3), sizing(125, 70, fan_out=fan_out))
     ) as engine:
         engine.statistics()
-        counts = engine.count_slots(range(1, 8), bits=16)
+        counts = least_groups(engine.flow(), range(1, 8), bits=16)
     for columns, at_least in enumerate(counts, 1):
         groups = oracle.groups(rows, members(columns))
         assert 0.95 * groups <= at_least <= groups

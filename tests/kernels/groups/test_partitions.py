@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from sdp_spark.kernels.arrays import grouping
 from sdp_spark.kernels.arrays.bitsets import members, set_of
 from sdp_spark.kernels.groups import partitions
-from sdp_spark.kernels.groups.counting import count_to_cap
 from sdp_spark.kernels.groups.difference_sets import sample_differences
 from sdp_spark.kernels.groups.probe import Probe
 from sdp_spark.kernels.groups.sampling import sample_rows
+from sdp_spark.kernels.groups.slots import count_to_cap
 from sdp_spark.kernels.groups.validation import Question, answer
 from tests import oracle
 from tests.tables import as_codes, random_rows

@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import sdp_spark
+from sdp_spark.model.reading import Notes, Reading
+from sdp_spark.sources.opening import open_source
 from tests.tables import distinct, fds
 
 WRITERS = {"parquet": pq.write_table, "orc": pyarrow.orc.write_table}
@@ -167,3 +169,27 @@ def test_the_index_that_pandas_stored_counts_only_if_it_is_named(tmp_path):
     assert len(sdp_spark.check(path, against=profile).checks) == len(profile.fds) == 2
     pd.DataFrame({"a": [1, 1, 2], "id": [5, 6, 7]}).set_index("id").to_parquet(path)
     assert distinct(path) == (3, {"a": 2, "id": 3})
+
+
+def test_dictionaries_are_not_expanded_and_pages_may_fall_back_to_plain(tmp_path, engine):
+    """Each row group has another dictionary, and that of `late` overflows."""
+    rows = range(3000)
+    table = pa.table(
+        {
+            "town": [None if at % 50 == 0 else f"T{at // 100 % 7}" for at in rows],
+            "land": [f"L{at // 100 % 7 // 3}" if at != 2999 else "other" for at in rows],
+            "late": [f"{at % 400}" for at in rows],
+        }
+    )
+    options = {"row_group_size": 700, "dictionary_pagesize_limit": 500, "write_batch_size": 50}
+    pq.write_table(table, path := tmp_path / "t.parquet", **options)
+    with open_source(path, Reading(), "local") as source:
+        source.keep_dictionaries()
+        assert all(map(pa.types.is_dictionary, source.to_arrow([(0,), (2,)], Notes()).schema.types))
+    found, expected = (
+        sdp_spark.check(t, "town -> land", keys="late", engine=e)
+        for t, e in ((path, engine), (table, "local"))
+    )
+    assert (found.checks, found.keys) == (expected.checks, expected.keys)
+    if engine == "local":
+        assert sdp_spark.violating_rows(path, "town -> land").schema.types == table.schema.types

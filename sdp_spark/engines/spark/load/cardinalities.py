@@ -11,6 +11,7 @@ from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.arrays.lanes import Hashed, Lane, totals
 from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, bucket_of, from_message, lane_of
 from sdp_spark.kernels.values.dictionaries import Dictionary, MergedDictionary, ValueCount
+from sdp_spark.kernels.values.equality import names_a_string
 from sdp_spark.kernels.values.fingerprints import scramble
 from sdp_spark.kernels.values.spellings import MOST_VALUES, Spelling, SpellingFinder
 from sdp_spark.model.errors import SourceChanged
@@ -29,7 +30,11 @@ def count_columns(scan: Scan, sizing: Sizing) -> tuple[list[ValueCount], list[Sp
     shuffler = scan.shuffler
     tasks = shuffler.tasks_for(sum(buckets) - len(buckets) + 1)
     sources = [(scan.dictionaries, partial(_split_task, buckets))]
-    merge = partial(_count_task, len(buckets), scan.strings)
+    merge = partial(
+        _count_task,
+        len(buckets),
+        {at for at, kind in enumerate(scan.types) if names_a_string(kind)},
+    )
     counted = shuffler.shuffle(sources, scan.checksum, lanes, merge, tasks)
     parts = shuffler.gather(counted, tasks, Lane.of_totals(_plus), "counting each column's values")
     found = totals(_plus, parts)
@@ -48,7 +53,8 @@ def _split_task(
 
 
 def _hashed(column: int, dictionary: Dictionary) -> Hashed:
-    return Hashed(scramble(dictionary.fingerprints, column), dictionary.take)
+    words = dictionary.fingerprints
+    return Hashed(len(words), partial(scramble, words, column), dictionary.take)
 
 
 def _join(column: int, pieces: Sequence[Arrays]) -> Hashed:
@@ -61,12 +67,10 @@ def _count_task(columns: int, strings: Collection[int], buckets: Buckets) -> Ite
     for key, pieces in buckets:
         merged = MergedDictionary([Dictionary(*arrays) for arrays in pieces])
         found.append([lane_of(key), [merged.count(), []]])
-        if lane_of(key) in strings and bucket_of(key) < _BUCKETS_FOR_SPELLINGS:
-            finder.add(
-                bucket_of(key) * columns + lane_of(key),
-                merged.values(MOST_VALUES),
-                merged.has_nulls,
-            )
+        if lane_of(key) in strings:
+            most = MOST_VALUES if bucket_of(key) < _BUCKETS_FOR_SPELLINGS else 0
+            place = bucket_of(key) * columns + lane_of(key)
+            finder.add(place, merged.values(), merged.has_nulls, most)
     found += [[at % columns, [_NOTHING, [rest]]] for at, *rest in finder.finish()]
     yield 0, from_message(found)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -13,17 +13,17 @@ from sdp_spark.cluster.checksums import Checksum
 from sdp_spark.cluster.inputs import Reader
 from sdp_spark.engines.spark.load.bundling import Garbled, unbundle
 from sdp_spark.engines.spark.sizing import Sizing
-from sdp_spark.kernels.arrays.bitsets import ColumnSet, set_of
-from sdp_spark.kernels.arrays.buffers import to_stream
-from sdp_spark.kernels.arrays.wire import Keyed, by_key, from_bytes, from_message, to_message
+from sdp_spark.kernels.arrays.bitsets import ColumnSet
+from sdp_spark.kernels.arrays.grouping import Words
+from sdp_spark.kernels.arrays.wire import Keyed, by_key, from_message, to_message
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.difference_sets import sample_differences
 from sdp_spark.kernels.values.dictionaries import Dictionary
 from sdp_spark.kernels.values.encoding import encode
-from sdp_spark.kernels.values.equality import is_string
+from sdp_spark.kernels.values.equality import plain_type
 from sdp_spark.kernels.values.fingerprints import TextHash, fingerprints, null_fingerprint, scramble
 from sdp_spark.kernels.values.folding import Rules
-from sdp_spark.kernels.values.raw import raw_values
+from sdp_spark.kernels.values.raw import RawValues
 from sdp_spark.model.reading import Notes
 
 SUMMARY, BLOCK, CHECKSUM = -3, -2, -1
@@ -73,7 +73,7 @@ class Encoder:
 
     def _encode(self, table: pa.Table, partition: int, total: Summary) -> Iterator[Keyed]:
         """`total` is the summary of the partition so far. The block is added to it."""
-        codes, known, sizes, null_codes = [], [], [], []
+        codes, known, sizes, null_codes, kept = [], [], [], [], []
         for position, column in enumerate(table.columns):
             encoded = encode(column, self.rules)
             # In whatever order its rows come, a partition's NULLs get the same set of fingerprints.
@@ -88,36 +88,39 @@ class Encoder:
             nulls, _, size = dictionary.contents(column.type)
             sizes.append([sum(array.nbytes for array in dictionary), nulls, size])
             if self.keep_values:
-                values = to_stream(pa.record_batch([raw_values(column, encoded)], names=["value"]))
-                yield self.columns + position, [words, *from_bytes(values)]
+                kept.append(RawValues.of_column(column, encoded, self.rules))
         rows = table.num_rows
-        strings = set_of(at for at, kind in enumerate(table.schema.types) if is_string(kind))
+        types = [str(plain_type(kind)) for kind in table.schema.types]
         del table, column
-        block = Block.from_arrays([*codes, *known, np.array(null_codes, np.int64)])
-        of_rows, checksum = self._checksums(block, null_codes)
-        yield BLOCK, block.to_arrays()
+        block = replace(Block.of(codes, known), null_codes=null_codes)
+        hashes, checksum = self._checksums(block)
+        of_rows, places = int(hashes.sum()), np.arange(rows, dtype=np.uint64)
+        name = int(scramble(hashes + places, 1).sum() >> np.uint64(1))
+        for position, raw in enumerate(kept):
+            yield self.columns + position, raw.named(name, position, known[position]).to_arrays()
+        yield BLOCK, replace(block, name=name).to_arrays()
         yield CHECKSUM, checksum.to_arrays()
         rng = np.random.default_rng(total.blocks)
         differences = list(sample_differences(block.codes, rng)) if self.searches else []
-        total.add(Summary(sizes, rows, checksum.total, of_rows, 1, rows, strings, differences))
+        total.add(Summary(sizes, rows, checksum.total, of_rows, 1, rows, types, differences))
 
-    def _checksums(self, block: Block, null_codes: Sequence[int]) -> tuple[int, Checksum]:
-        """That of the rows alone, and that which later passes check.
+    def _checksums(self, block: Block) -> tuple[Words, Checksum]:
+        """The hashes of the rows alone, and the checksum that later passes verify.
 
         The latter also covers the set of the distinct NULLs' fingerprints, since only those of the
         scan are proved. Which row has which of them is a matter of the arrangement.
         """
-        of_rows = as_encoded = block.checksum()
-        of_nulls = 0
+        hashes, null_codes = block.row_hashes(), block.null_codes
+        as_encoded, of_nulls = hashes.sum(), 0
         if self.rules.distinct_nulls and any(null_codes):
             alike = [words.copy() for words in block.fingerprints]
             for column, (words, count) in enumerate(zip(alike, null_codes, strict=True)):
                 nulls = words[len(words) - count :]
                 of_nulls += int(scramble(nulls, column).sum())
                 nulls[:] = np.uint64(null_fingerprint(self.seed))
-            of_rows = Block(block.codes, alike).checksum()
+            hashes = Block(block.codes, alike).row_hashes()
         arrangement = int(scramble(np.array([as_encoded], np.uint64), 0)[0])
-        return of_rows, Checksum((of_rows + of_nulls) % 2**64, arrangement)
+        return hashes, Checksum((int(hashes.sum()) + of_nulls) % 2**64, arrangement)
 
 
 class _Partition:
@@ -171,7 +174,7 @@ class Summary:
     checksum_of_rows: int = 0
     blocks: int = 0
     largest_block: int = 0
-    strings: ColumnSet = 0
+    types: list[str] = field(default_factory=list)
     differences: list[ColumnSet] = field(default_factory=list)
     tasks: int = 0
     longest_task: int = 0
@@ -187,7 +190,7 @@ class Summary:
         self.longest_task = max(self.longest_task, other.longest_task)
         self.largest_block = max(self.largest_block, other.largest_block)
         self.tasks += other.tasks
-        self.strings |= other.strings
+        self.types = self.types or other.types
         self.notes = Counter(self.notes) + Counter(other.notes)
         self.garbled |= other.garbled
         self.sizes = np.add(self.sizes, other.sizes, dtype=np.int64).tolist()

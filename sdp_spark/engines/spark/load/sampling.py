@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -10,15 +10,14 @@ import numpy as np
 from sdp_spark.cluster import keyed
 from sdp_spark.cluster.checksums import with_checksums
 from sdp_spark.engines.spark.load.scan import Scan
-from sdp_spark.kernels.arrays.lanes import Hashed, Lane
-from sdp_spark.kernels.arrays.wire import Arrays, Keyed
-from sdp_spark.kernels.groups.blocks import Block, merge
+from sdp_spark.kernels.arrays.wire import Keyed
+from sdp_spark.kernels.groups.blocks import Block, lane_of_rows, merge
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.groups.sampling import sample_rows
 
 
 def draw_sample(scan: Scan, rows: int) -> Codes:
-    shuffler, lane = scan.shuffler, Lane.of_rows(1, _join)
+    shuffler, lane = scan.shuffler, lane_of_rows(1, pivot=0)
     drawn = keyed.transform(scan.blocks, with_checksums(partial(_draw_task, rows, scan.rows)))
     description = f"sampling {rows:,} rows"
     pieces = shuffler.gather(drawn, shuffler.senders, lane, description, scan.checksum)
@@ -27,11 +26,6 @@ def draw_sample(scan: Scan, rows: int) -> Codes:
     sample = merge(pieces).codes
     del pieces
     return sample.take(sample_rows(sample, sample.rows, np.random.default_rng(0)))
-
-
-def _join(pieces: Sequence[Arrays]) -> Hashed:
-    block = merge(pieces)
-    return block.hashed(np.arange(block.codes.rows), pivot=0)
 
 
 def _draw_task(wanted: int, table_rows: int, blocks: Iterable[Keyed]) -> Iterator[Keyed]:

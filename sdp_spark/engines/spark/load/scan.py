@@ -22,7 +22,7 @@ from sdp_spark.engines.spark.load.encoder import (
 )
 from sdp_spark.engines.spark.load.spreading import is_lopsided, spread
 from sdp_spark.engines.spark.sizing import Sizing
-from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
+from sdp_spark.kernels.arrays.bitsets import ColumnSet
 from sdp_spark.kernels.arrays.wire import to_message
 
 _FEW_TASKS = 8
@@ -45,7 +45,7 @@ class Scan:
     dictionary_bytes: Sequence[int]
     nulls: Sequence[int]
     value_bytes: Sequence[int]
-    strings: frozenset[int]
+    types: Sequence[str]
     differences: Sequence[ColumnSet]
     notes: Mapping[str, int]
 
@@ -89,7 +89,7 @@ def scan_of(encoded: DataFrame, summary: Summary, sizing: Sizing, storage: Stora
         dictionary_bytes,
         nulls,
         value_bytes,
-        frozenset(members(summary.strings)),
+        summary.types or ["null"] * columns,
         summary.differences,
         summary.notes,
     )

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from sdp_spark.cluster import keyed
 from sdp_spark.cluster.shuffle import MOST_TASKS
 from sdp_spark.engines.spark.load.encoder import CHECKSUM, SUMMARY, Summary
-from sdp_spark.kernels.arrays.wire import Keyed
+from sdp_spark.kernels.arrays.wire import Keyed, Labelled, kind_of
 
 _BLOCKS_WORTH_SPREADING = 8
 _BLOCKS_PER_TASK = 2
@@ -34,9 +34,9 @@ def _key_by_block(senders: int, encoded: Iterable[Keyed]) -> Iterator[Keyed]:
     block = 0
     for key, arrays in encoded:
         if key != SUMMARY:
-            yield block * senders, [np.array([key], np.int64), *arrays]
+            yield block * senders, [np.array([key, kind_of(arrays)], np.int64), *arrays]
         block += key == CHECKSUM  # the last of a block
 
 
 def _with_own_keys(moved: Iterable[Keyed]) -> Iterator[Keyed]:
-    return ((int(key[0]), arrays) for _, (key, *arrays) in moved)
+    return ((int(own[0]), Labelled(int(own[1]), arrays)) for _, (own, *arrays) in moved)

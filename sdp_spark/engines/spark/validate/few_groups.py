@@ -13,15 +13,14 @@ from functools import partial
 import numpy as np
 
 from sdp_spark.engines.spark.load.scan import Scan
-from sdp_spark.engines.spark.sizing import CACHE_BYTES
 from sdp_spark.engines.spark.validate.partial_answers import PartialAnswers
 from sdp_spark.engines.spark.validate.routes import Route
 from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.lanes import Hashed, Lane
 from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, lane_of
 from sdp_spark.kernels.groups.blocks import Block, merge, merge_within
-from sdp_spark.kernels.groups.counting import count_to_cap
-from sdp_spark.kernels.groups.partitions import Partitions
+from sdp_spark.kernels.groups.partitions import CACHE_BYTES, Partitions
+from sdp_spark.kernels.groups.slots import count_to_cap
 from sdp_spark.kernels.groups.validation import Answer, Question, answer_all
 
 _ANSWERS = -1

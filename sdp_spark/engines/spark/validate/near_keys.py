@@ -16,15 +16,14 @@ from pyspark.sql import functions as F
 from sdp_spark.cluster import checksums, keyed
 from sdp_spark.cluster.storage import Storage
 from sdp_spark.engines.spark.load.scan import Scan
-from sdp_spark.engines.spark.sizing import CACHE_BYTES
 from sdp_spark.engines.spark.validate.partial_answers import PartialAnswers
 from sdp_spark.engines.spark.validate.routes import Route
 from sdp_spark.kernels.arrays.bitsets import ColumnSet
-from sdp_spark.kernels.arrays.lanes import Hashed, Lane
-from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, lane_of
-from sdp_spark.kernels.groups.blocks import Block, merge, merge_within
+from sdp_spark.kernels.arrays.lanes import Hashed
+from sdp_spark.kernels.arrays.wire import Buckets, Keyed, lane_of
+from sdp_spark.kernels.groups.blocks import Block, lane_of_rows, merge_within
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.partitions import Partitions
+from sdp_spark.kernels.groups.partitions import CACHE_BYTES, Partitions
 
 
 class Layouts:
@@ -65,7 +64,7 @@ class Layouts:
         numbered = {
             n: route._replace(questions={}) for n, route in zip(numbers, routes, strict=True)
         }
-        lanes = {n: Lane.of_rows(r.buckets, partial(_join, r.pivot)) for n, r in numbered.items()}
+        lanes = {n: lane_of_rows(r.buckets, r.pivot) for n, r in numbered.items()}
         scan = self._scan
         tasks = scan.shuffler.tasks_for(sum(route.buckets for route in routes))
         sources = [(scan.blocks, partial(_split_task, numbered))]
@@ -88,11 +87,6 @@ def _split_task(
         block = Block.from_arrays(arrays)
         rows = np.arange(block.codes.rows)
         yield from ((number, block.hashed(rows, route.pivot)) for number, route in routes.items())
-
-
-def _join(pivot: ColumnSet, pieces: Sequence[Arrays]) -> Hashed:
-    block = merge(pieces)
-    return block.hashed(np.arange(block.codes.rows), pivot)
 
 
 def _merge_task(routes: Mapping[int, Route], most_rows: int, pieces: Buckets) -> Iterator[Keyed]:

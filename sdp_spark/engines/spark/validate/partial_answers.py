@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from sdp_spark.engines.spark.sizing import CACHE_BYTES
 from sdp_spark.engines.spark.validate.routes import Route
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, smallest_minimal
 from sdp_spark.kernels.arrays.lanes import Lane
 from sdp_spark.kernels.arrays.wire import Arrays, from_message, to_message
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.partitions import Partitions
+from sdp_spark.kernels.groups.partitions import CACHE_BYTES, Partitions
 from sdp_spark.kernels.groups.validation import Answer, Question, answer_all
 from sdp_spark.model.errors import SourceChanged
 

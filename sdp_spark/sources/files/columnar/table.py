@@ -24,6 +24,9 @@ _Wanted: TypeAlias = Mapping[int, pa.DataType]
 _NAMES = {"parquet": "Parquet", "orc": "ORC", "arrow": "Arrow"}
 _BYTES_PER_CELL = 24
 _BATCH_ROWS = 1 << 15
+_CODED_BATCH_CELLS = 1 << 22
+"""Each batch has a copy of its row group's dictionaries, so it should be the whole group."""
+_CODED_BYTES_PER_ROW = 16
 _BATCH_BYTES = 32 << 20
 _OUT_OF_RANGE = re.compile("out of bounds|not in range|out of range|Overflow", re.IGNORECASE)
 _CHECKSUMS = {"page_checksum_verification": True} if pa.cpp_version_info.major >= 15 else {}
@@ -33,8 +36,15 @@ def open_columnar(kind: str, files: Sequence[File]) -> FileTable:
     footers = _with_common_timestamps([_Footer.of(kind, file) for file in files])
     merged = merge_schemas([file.name for file in files], [footer.schema for footer in footers])
     types = merged.schema.types
+    coded = frozenset.intersection(*(footer.coded for footer in footers))
+    coded_types = [
+        pa.dictionary(pa.int32(), pa.string()) if field.name in coded else field.type
+        for field in merged.schema
+    ]
     readers = [
-        _ColumnarReader(kind, positions, types, each.groups, each.memory, each.unit, [*each.needs])
+        _ColumnarReader(
+            kind, positions, types, coded_types, each.groups, each.memory, each.unit, [*each.needs]
+        )
         for positions, each in zip(merged.positions, footers, strict=True)
     ]
     return FileTable(kind, merged.schema, readers, {}, merged.warnings, merged.problems)
@@ -49,6 +59,8 @@ class _Footer:
     unit: str = "ns"
     """In which to read INT96."""
     needs: Mapping[str, int96.Needs] = field(default_factory=dict)
+    coded: frozenset[str] = frozenset()
+    """The text columns that are stored as dictionaries."""
 
     @staticmethod
     def of(kind: str, file: File) -> "_Footer":
@@ -72,10 +84,26 @@ class _Footer:
             stored = sum(footer.row_group(at).total_byte_size for at in range(groups))
             memory = 2 * stored + _BYTES_PER_CELL * footer.num_rows * footer.num_columns
             needs = int96.needs_of(stream, parquet)
-            return _Footer(parquet.schema_arrow, groups, memory, unit, needs)
+            return _Footer(parquet.schema_arrow, groups, memory, unit, needs, _coded(parquet))
 
     def with_field(self, field: pa.Field) -> "_Footer":
         return replace(self, schema=self.schema.set(self.schema.names.index(field.name), field))
+
+
+def _coded(parquet: pq.ParquetFile) -> frozenset[str]:
+    """A footer does not say whether pages fell back to plain text, but their size shows it. Arrow
+    reads those as dictionaries too, only no quicker."""
+    footer, schema = parquet.metadata, parquet.schema_arrow
+    texts = {field.name for field in schema if str(field.type) in ("string", "large_string")}
+    groups = list(map(footer.row_group, range(min(footer.num_row_groups, 2))))
+    most = _CODED_BYTES_PER_ROW * sum(group.num_rows for group in groups)
+    found = []
+    for at in range(footer.num_columns) if _unambiguous(schema.names, []) is not None else ():
+        if (name := footer.schema.column(at).path) in texts:
+            chunks = [group.column(at) for group in groups]
+            is_small = sum(chunk.total_uncompressed_size for chunk in chunks) < most
+            found += [name] if is_small and all(c.has_dictionary_page for c in chunks) else []
+    return frozenset(found)
 
 
 def _with_common_timestamps(footers: list[_Footer]) -> list[_Footer]:
@@ -104,6 +132,7 @@ class _ColumnarReader(FileReader):
     kind: str
     positions: Sequence[int | None]
     types: Sequence[pa.DataType]
+    coded_types: Sequence[pa.DataType]
     groups: int
     memory: int
     unit: str
@@ -112,6 +141,9 @@ class _ColumnarReader(FileReader):
 
     def bytes_in_process(self, file: File) -> int:
         return self.memory
+
+    def with_dictionaries(self) -> FileReader:
+        return replace(self, types=self.coded_types)
 
     def spans(self, file: File, wanted: int) -> list[range]:
         cuts = sorted({self.groups * part // wanted for part in range(wanted + 1)})
@@ -132,8 +164,19 @@ class _ColumnarReader(FileReader):
     def _parquet(
         self, stream: pa.NativeFile, groups: range, wanted: _Wanted
     ) -> Iterator[list[pa.Array]]:
-        parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit=self.unit, **_CHECKSUMS)
+        how = {"coerce_int96_timestamp_unit": self.unit, **_CHECKSUMS}
+        parquet = pq.ParquetFile(stream, **how)
         names, as_read = parquet.schema_arrow.names, (f"timestamp[{self.unit}", "null")
+        stored_types, most = parquet.schema_arrow.types, _BATCH_ROWS
+        if coded := [
+            names[at]
+            for at, kind in wanted.items()
+            if pa.types.is_dictionary(kind) and not pa.types.is_dictionary(stored_types[at])
+        ]:
+            parquet = pq.ParquetFile(
+                stream, metadata=parquet.metadata, read_dictionary=coded, **how
+            )
+            most = max(_CODED_BATCH_CELLS // len(wanted), most)
         keys = _unambiguous(names, list(wanted))
         apart = [at for at in wanted if names[at] in self.timestamps]
         apart = [at for at in apart if not str(wanted[at]).startswith(as_read)]
@@ -141,7 +184,7 @@ class _ColumnarReader(FileReader):
             exact, start = {at: int96.read(stream, names[at], group, wanted[at]) for at in apart}, 0
             stored = parquet.metadata.row_group(group)
             rows = _BATCH_BYTES * stored.num_rows // max(stored.total_byte_size, 1)
-            for batch in parquet.iter_batches(min(max(rows, 1), _BATCH_ROWS), [group], keys):
+            for batch in parquet.iter_batches(min(max(rows, 1), most), [group], keys):
                 arrays = zip(wanted, (batch[key] for key in keys or wanted), strict=True)
                 yield [exact[at].slice(start, len(batch)) if at in exact else a for at, a in arrays]
                 start += len(batch)
@@ -168,7 +211,9 @@ class _ColumnarReader(FileReader):
 def _as(kind: pa.DataType, array: pa.Array | None, rows: int) -> pa.Array:
     if array is None or pa.types.is_null(array.type):
         return pa.nulls(rows, kind)
-    return array if array.type == kind else plain(array).cast(kind)
+    if array.type == kind or (pa.types.is_dictionary(array.type) and pa.types.is_dictionary(kind)):
+        return array if array.type == kind else array.cast(kind)
+    return plain(array).cast(kind)
 
 
 def _unambiguous(names: list[str], positions: list[int]) -> list[str] | None:

@@ -1,1 +1,0 @@
-"""The auditor. Its tasks are the same on both engines, and a `Flow` runs them here or on Spark."""

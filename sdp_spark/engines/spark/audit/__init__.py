@@ -1,1 +1,0 @@
-"""Runs the auditor's tasks on the executors, and gives its suspects as a DataFrame."""

@@ -1,1 +1,0 @@
-"""Tells how far known FDs are from holding, and where."""
