@@ -126,6 +126,10 @@ class AuditedTable:
         found = findings.cells and list_suspects(
             breaches, findings.accusers, list(positions), *texts
         )
+        if spark := self._loaded.fetched_from:
+            from sdp_spark.engines.spark.flow import as_dataframe
+
+            return as_dataframe(spark, found or (), types, names)
         return self.flow.table(found or None, types, names)
 
     def _named(self, each: Constraint[int]) -> Constraint[str]:

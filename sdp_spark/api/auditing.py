@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from sdp_spark.api.audited_table import AuditedTable
-from sdp_spark.api.loading import load, rules_for
+from sdp_spark.api.loading import Wanted, load, load_if_small, rules_for
 from sdp_spark.api.results import Audit
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
@@ -122,9 +122,8 @@ class Request:
             ]
             clock.announce("statistics")
             paths, rules = [column.path for column in loaded_columns], rules_for(source, reading)
-            with load(
-                source, paths, rules, self.placement, searches=False, keep_values=True
-            ) as loaded:
+            wanted = Wanted(source, paths, rules, self.placement, searches=False, keep_values=True)
+            with load_if_small(wanted) or load(wanted) as loaded:
                 yield AuditedTable(source, selection, loaded_columns, loaded)
 
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import pyarrow as pa
 
-from sdp_spark.api.loading import Loaded, fetch, load, rules_for, unchanged
+from sdp_spark.api.loading import Loaded, Part, Wanted, fetch, load_if_small, rules_for, unchanged
+from sdp_spark.api.parts import load_for_check
 from sdp_spark.api.results import CheckReport
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.engines.local.load import LocalTable
+from sdp_spark.kernels.arrays.bitsets import set_of
 from sdp_spark.kernels.groups.counts import Counts, ViolatingGroup
 from sdp_spark.kernels.groups.votes import in_violating_groups
 from sdp_spark.kernels.values.spellings import mixes
@@ -92,7 +94,8 @@ def check(
             clock.announce("statistics")
             rules, shows = rules_for(source, how), examples > 0
             keeps = shows or any(each.terms for each in demands.constraints)
-            with load(source, paths, rules, placement, searches=False, keep_values=keeps) as loaded:
+            wanted = Wanted(source, paths, rules, placement, searches=False, keep_values=keeps)
+            with load_if_small(wanted) or load_for_check(wanted, _asked(names, demands)) as loaded:
                 clock.announce("checking")
                 verdicts = check_demands(loaded, names, demands, tolerance)
         clock.announce("done")
@@ -124,23 +127,36 @@ def check_demands(
     loaded: Loaded, names: Sequence[str], demands: Demands, tolerance: Tolerance
 ) -> list[Verdict]:
     """`names` are those of the loaded columns."""
-    loaded = loaded.reloaded() if loaded.reloaded else loaded
-    names = [name for name, contents in zip(names, loaded.contents, strict=False) if contents]
-    flow, position = loaded.flow, {name: at for at, name in enumerate(names)}
-    named = demands.among(position).constraints
-    asked = [each.renamed(position.__getitem__).identity for each in named]
-    of_rows = [each for each in asked if each.terms]
-    of_groups = [each for each in dict.fromkeys(asked) if not each.terms]
-    counts = dict(zip(of_groups, count(flow, of_groups, tolerance.examples), strict=True))
-    counts |= zip(of_rows, count_rows(flow, of_rows, tolerance.examples), strict=True)
-    examples = examples_of(flow, names, counts)
+    asked, rows = _asked(names, demands), loaded.statistics.rows
+    parts = [Part(range(len(names)), loaded)] * len(asked)
+    if loaded.parts:
+        parts = loaded.parts.serving([set_of(each.columns) for each in asked])
+    verdicts = {}
+    for columns, part in {id(each): each for each in parts}.values():
+        served = (each for each, its in zip(asked, parts, strict=True) if its.loaded is part)
+        inward = {each: each.renamed(columns.index) for each in served}
+        counts = _counts(part.flow, list(inward.values()), tolerance.examples)
+        examples = examples_of(part.flow, [names[at] for at in columns], counts)
+        for each, own in inward.items():
+            named = each.renamed(names.__getitem__)
+            allowed = demands.audited(named, rows) + tolerance.allowed(rows)
+            verdicts[each] = Verdict(named, *counts[own][:3], examples[own], allowed)
+    return [verdicts[each] for each in asked]
 
-    def verdict(each: Constraint[int]) -> Verdict:
-        named = each.renamed(names.__getitem__)
-        allowed = demands.audited(named, flow.rows) + tolerance.allowed(flow.rows)
-        return Verdict(named, *counts[each][:3], examples[each], allowed)
 
-    return list(map(verdict, asked))
+def _asked(names: Sequence[str], demands: Demands) -> list[Constraint[int]]:
+    position = {name: at for at, name in enumerate(names)}
+    return [
+        each.renamed(position.__getitem__).identity for each in demands.among(position).constraints
+    ]
+
+
+def _counts(
+    flow: Flow, asked: Sequence[Constraint[int]], examples: int
+) -> dict[Constraint[int], Counts]:
+    of_rows, of_groups = [c for c in asked if c.terms], [c for c in asked if not c.terms]
+    counts = dict(zip(of_groups, count(flow, of_groups, examples), strict=True))
+    return counts | dict(zip(of_rows, count_rows(flow, of_rows, examples), strict=True))
 
 
 def examples_of(

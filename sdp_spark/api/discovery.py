@@ -1,21 +1,23 @@
 """`discover`: from a source, through an engine and the search, to a profile."""
 
+import math
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
 from sdp_spark.api.checking import check
-from sdp_spark.api.lean import load_lean
-from sdp_spark.api.loading import Loaded, columns_in, load, rules_for
+from sdp_spark.api.lean import load_by_need
+from sdp_spark.api.loading import Loaded, Part, Wanted, columns_in, load_if_small, rules_for
+from sdp_spark.api.parts import ReadWhole
 from sdp_spark.api.results import Profile
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
-from sdp_spark.engines.narrow import NarrowEngine, Shortfall
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, set_of
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.values.spellings import mixes
 from sdp_spark.model.clock import Clock, OutOfTime
@@ -27,7 +29,7 @@ from sdp_spark.model.reading import Reading, ReadingKeywords
 from sdp_spark.model.strategy import STRATEGIES, Strategy
 from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
-from sdp_spark.search.accidents import accidents
+from sdp_spark.search.accidents import Draw, accidents
 from sdp_spark.search.protocol import Engine, Statistics
 from sdp_spark.search.sdp import Goal, Outcome, search
 from sdp_spark.search.tolerant.search import Table, search_within
@@ -136,20 +138,19 @@ def load_for_search(
     options: Options,
     placement: Placement,
     clock: Clock,
-    checked: ColumnSet = 0,
+    checked: Sequence[ColumnSet] = (),
     keep_values: bool = False,
 ) -> AbstractContextManager[Loaded]:
-    """Even a lean run reads the columns that are to be `checked`."""
+    """Even a lean run reads the sets of columns that are to be `checked`."""
     paths, rules = [column.path for column in selection.columns], rules_for(source, reading)
+    wanted = Wanted(source, paths, rules, placement, keep_values=keep_values)
     clock.announce("statistics")
-    if not options.lean:
-        return load(source, paths, rules, placement, keep_values=keep_values)
 
     def trial(engine: Engine, statistics: Statistics) -> None:
         goal = _goal(options, selection, statistics.rows)
         search(engine, statistics, goal, _without_pairs(options), clock.silent())
 
-    return load_lean(source, paths, rules, placement, trial, checked, keep_values)
+    return load_if_small(wanted) or load_by_need(wanted, options, trial, checked)
 
 
 def _without_pairs(options: Options) -> Strategy:
@@ -158,28 +159,40 @@ def _without_pairs(options: Options) -> Strategy:
 
 
 def _search(loaded: Loaded, goal: Goal, options: Options, clock: Clock) -> tuple[Loaded, Outcome]:
+    loaded = loaded.parts.so_far() if loaded.parts else loaded
     if allowed := options.allowed(loaded.statistics.rows):
         most_frequent = [contents.most_frequent for contents in loaded.contents if contents]
         table = Table(loaded.engine, loaded.flow, loaded.statistics, most_frequent)
         return loaded, search_within(table, goal, allowed, clock)
-    while loaded.mend:
-        try:
-            strategy = _without_pairs(options)
-            return loaded, search(loaded.engine, loaded.statistics, goal, strategy, clock)
-        except Shortfall as shortfall:
-            wanted = shortfall.with_traceback(None)  # which would keep that search's rows
-        clock.announce("statistics")
-        loaded = loaded.mend(wanted)
-    return loaded, search(
-        loaded.engine, loaded.statistics, goal, STRATEGIES[options.strategy], clock
-    )
+    if parts := loaded.parts:
+        with suppress(ReadWhole):
+            found = search(loaded.engine, loaded.statistics, goal, _without_pairs(options), clock)
+            return parts.so_far(), found
+        loaded = parts.so_far()
+    strategy = STRATEGIES[options.strategy]
+    return loaded, search(loaded.engine, loaded.statistics, goal, strategy, clock)
 
 
-def _sample(loaded: Loaded, outcome: Outcome, rows: int) -> Codes | None:
-    """The search's own saves a Spark job, unless it is only a prefix."""
-    if isinstance(loaded.engine, NarrowEngine):
-        return loaded.engine.fair_sample(rows)
-    return loaded.engine.sample(rows) if loaded.engine.immediate else outcome.sample
+def _sampler(loaded: Loaded, outcome: Outcome) -> Draw:
+    """The search's own sample saves a Spark job, unless it is only a prefix."""
+    samples = dict[Engine, Codes | None]()
+
+    def draw(columns: Sequence[int], rows: int) -> list[Ints] | None:
+        own, part = Part(range(len(loaded.contents)), loaded)
+        with cancellable(math.inf):  # the search is over, and should not be lost for this
+            if loaded.parts:
+                ((own, part),) = loaded.parts.serving([set_of(columns)])
+            if (engine := part.engine) not in samples:
+                is_drawn, rows = (
+                    engine.immediate or loaded.parts,
+                    min(rows, loaded.engine.sample_limit),
+                )
+                samples[engine] = engine.sample(rows) if is_drawn else outcome.sample
+        if (sample := samples[engine]) is None or not sample.rows:
+            return None
+        return [sample.columns[own.index(at)][:rows] for at in columns]
+
+    return draw
 
 
 def _goal(options: Options, selection: Selection, rows: int) -> Goal:
@@ -205,7 +218,7 @@ def profile_of(
     names, rows = [column.name for column in selection.columns], loaded.statistics.rows
     goal = _goal(options, selection, rows)
     loaded, outcome = _search(loaded, goal, options, clock)
-    lucky = tuple(accidents(outcome.fds, loaded.statistics, partial(_sample, loaded, outcome)))
+    lucky = tuple(accidents(outcome.fds, loaded.statistics, _sampler(loaded, outcome)))
     seconds = clock.seconds
     columns = columns_in(loaded, selection.columns)
     to_fix = outcome.rows_to_fix.get

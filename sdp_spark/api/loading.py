@@ -1,9 +1,10 @@
 """Brings a source's columns to an engine, the one that suits it."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import pyarrow as pa
 
@@ -13,7 +14,8 @@ from sdp_spark.cluster.session import has_pyspark
 from sdp_spark.engines.local.engine import LocalEngine
 from sdp_spark.engines.local.flow import LocalFlow
 from sdp_spark.engines.local.load import LocalTable
-from sdp_spark.engines.narrow import Shortfall
+from sdp_spark.kernels.arrays.bitsets import ColumnSet
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.values.dictionaries import Contents
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.kernels.values.spellings import Spelling
@@ -28,23 +30,62 @@ from sdp_spark.sources.fields import FieldPath
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.selection import SourceColumn
 
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+SMALL_CELLS = 8_000_000
+"""Half a block, which on Spark one task would work on alone."""
+_NARROWEST = 16
+
 
 @dataclass(frozen=True)
 class Loaded:
     engine_name: str
     engine: Engine
     flow: Flow
-    """Of the columns that were read whole."""
     statistics: Statistics
     contents: Sequence[Contents | None]
     """None for a column that was not read whole."""
     notes: Mapping[str, int]
     spellings: Sequence[Spelling]
     warnings: Sequence[str] = ()
-    mend: Callable[[Shortfall], "Loaded"] | None = None
-    """If the engine lacks columns: reads what a search fell short of, for a new attempt."""
-    reloaded: Callable[[], "Loaded"] | None = None
-    """If `mend` may have closed this one: that which is open."""
+    fetched_from: "SparkSession | None" = None
+    """If a small table was brought to this process: where its results belong."""
+    parts: "Parts | None" = None
+    """If it is read in parts, each with a flow of its own."""
+
+
+class Part(NamedTuple):
+    columns: Sequence[int]
+    loaded: Loaded
+
+
+class Parts(Protocol):
+    def serving(self, sets: Sequence[ColumnSet]) -> list[Part]:
+        """For each set, a part that has all of its columns. What is missing is read."""
+
+    def so_far(self) -> Loaded: ...
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Only a search needs sampled difference sets, and only examples and audits need values."""
+
+    source: Source
+    columns: Sequence[FieldPath]
+    rules: Rules
+    where: Placement
+    searches: bool = True
+    keep_values: bool = False
+    keep_blocks: bool = True
+    """Without them, Spark only counts each column's values."""
+
+    @property
+    def driver_rows(self) -> int:
+        return self.where.most_driver_rows(len(self.columns))
+
+    def only(self, columns: Iterable[int]) -> "Wanted":
+        return replace(self, columns=[self.columns[at] for at in columns], searches=False)
 
 
 def columns_in(loaded: Loaded, columns: Sequence[SourceColumn]) -> tuple[Column, ...]:
@@ -63,33 +104,58 @@ def rules_for(source: Source, reading: Reading) -> Rules:
     return Rules(reading.trim, reading.ignore_case, null, reading.nulls == "distinct")
 
 
+def in_process(
+    table: pa.Table, wanted: Wanted, notes: Notes, weights: Ints | None = None
+) -> Loaded:
+    encoded = LocalTable(table, wanted.rules, wanted.keep_values, weights)
+    local = LocalEngine(encoded.codes, wanted.searches, weights)
+    facts = local.statistics(), encoded.contents, notes, encoded.spellings
+    return Loaded("local", local, LocalFlow(encoded), *facts)
+
+
+def load_if_small(wanted: Wanted) -> AbstractContextManager[Loaded] | None:
+    """Spark's jobs take seconds however few the rows, so a small table is fetched, in one read."""
+    source, columns, notes = wanted.source, wanted.columns, Notes()
+    most = min(wanted.driver_rows, SMALL_CELLS // max(len(columns), _NARROWEST))
+    if wanted.where.engine != "auto" or not most:
+        return None
+    require_readable(source, columns)
+    if not (trial := source.if_small(columns, most)):
+        return None
+    from sdp_spark.cluster.collecting import collect_if_few
+
+    try:
+        with unchanged(source):
+            table = collect_if_few(trial[0], notes, trial[1], "fetching a small table")
+    except SdpError as error:
+        if source.adapts_to(error):
+            return load_if_small(wanted)
+        raise
+    if table is None:
+        return None
+    spark = trial[0].frame.sparkSession
+    return nullcontext(replace(in_process(table, wanted, notes), fetched_from=spark))
+
+
 @contextmanager
-def load(
-    source: Source,
-    columns: Sequence[FieldPath],
-    rules: Rules,
-    where: Placement,
-    *,
-    searches: bool = True,
-    keep_values: bool = False,
-) -> Iterator[Loaded]:
-    """Only a search needs sampled difference sets, and only examples and audits need values."""
+def load(wanted: Wanted) -> Iterator[Loaded]:
+    source, where = wanted.source, wanted.where
 
     def attempt() -> Loaded:
         notes = Notes()
         source.keep_dictionaries()
         with unchanged(source):
-            rows = fetch(source, columns, where.engine, notes)
+            rows = fetch(source, wanted.columns, where.engine, notes)
         if not isinstance(rows, SparkInput):
-            table = LocalTable(rows, rules, keep_values)
-            del rows
-            local = LocalEngine(table.codes, searches)
-            facts = local.statistics(), table.contents, notes, table.spellings
-            return Loaded("local", local, LocalFlow(table), *facts)
+            return in_process(rows, wanted, notes)
         from sdp_spark.engines.spark.engine import SparkEngine
 
-        place = where.most_driver_rows(len(columns)), where.scratch
-        spark = SparkEngine(rows, rules, *place, searches=searches, keep_values=keep_values)
+        spark = SparkEngine(
+            *(rows, wanted.rules, wanted.driver_rows, where.scratch),
+            searches=wanted.searches,
+            keep_values=wanted.keep_values,
+            keep_blocks=wanted.keep_blocks,
+        )
         cleanup.callback(spark.close)
         with unchanged(source):
             found = spark.statistics()
@@ -107,21 +173,28 @@ def load(
         yield loaded
 
 
+def require_readable(source: Source, columns: Sequence[FieldPath]) -> None:
+    for problem in filter(None, (source.fields[top].problem for top, *_ in columns)):
+        raise InputError(problem)
+
+
+def needs_spark(source: Source, columns: Sequence[FieldPath], engine: str) -> bool:
+    needed = source.bytes_in_process * len(columns) / max(len(columns), len(source.fields))
+    return engine == "spark" or (engine == "auto" and needed > usable_bytes() / 2)
+
+
 def fetch(
     source: Source, columns: Sequence[FieldPath], engine: str, notes: Notes
 ) -> pa.Table | SparkInput:
     """The rows themselves for the local engine, or the way to them for Spark."""
-    for problem in filter(None, (source.fields[top].problem for top, *_ in columns)):
-        raise InputError(problem)
-    needed = source.bytes_in_process * len(columns) / max(len(columns), len(source.fields))
-    fits = needed <= usable_bytes() / 2
-    if engine == "local" or (engine == "auto" and fits):
+    require_readable(source, columns)
+    if not needs_spark(source, columns, engine):
         try:
             return source.to_arrow(columns, notes)
         except TooLarge:
             if engine == "local" or not has_pyspark():
                 raise
-    elif engine == "auto" and math.isfinite(needed) and not has_pyspark():
+    elif engine == "auto" and math.isfinite(source.bytes_in_process) and not has_pyspark():
         raise TooLarge(source.origin.location)
     return source.to_spark_input(columns)
 

@@ -22,3 +22,5 @@ class SparkInput:
     """Turns a partition of `frame` into rows of the table. Without it, they are those rows."""
     is_atomic: bool = True
     """False if one scan is several reads, each of which may see another state of the source."""
+    tasks: int = 1
+    """With `read`: about how many partitions `frame` has."""

@@ -76,7 +76,7 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
         selection = select(source.fields, reading.flatten, options, known)
         names = [column.name for column in selection.columns]
         due = _to_check(watch, past, names)
-        wanted = set_of(position_of(name, names) for name in due.columns)
+        wanted = [set_of(position_of(name, names) for name in c.columns) for c in due.constraints]
         how = reading, options, watch.placement, clock
         with load_for_search(source, selection, *how, wanted, shows and bool(wanted)) as loaded:
             scanned = clock.seconds

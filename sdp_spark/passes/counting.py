@@ -18,6 +18,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.lanes import Hashed, Lane, loads, totals
 from sdp_spark.kernels.arrays.wire import (
     Arrays,
@@ -119,15 +120,26 @@ class Counting:
         return self.pairs(family, Groups(Frequencies.join(pieces), lhs), lhs, is_partial)
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Condensed(Counting):
+    """A condensed table is a state already."""
+
+    weights: Ints
+
+    def states(self, families: Sequence[Family], arrays: Arrays) -> Iterator[Frequencies]:
+        block = Block.from_arrays(arrays)
+        return (Frequencies(block.select([*f.lhs, *f.rhs]), self.weights) for f in families)
+
+
 def count(flow: Flow, constraints: Sequence[Constraint[int]], examples: int = 0) -> list[Counts]:
     """Each with so many of its worst groups."""
 
     def work() -> Mapping[int, Counts]:
-        found = add_up(
-            flow,
-            shuffled(flow, flow.blocks(), Counting(examples), dict(enumerate(constraints))),
-            examples,
-        )
+        tasks = Counting(examples)
+        if flow.weights is not None:
+            tasks = _Condensed(examples, weights=flow.weights)
+        counted = shuffled(flow, flow.blocks(), tasks, dict(enumerate(constraints)))
+        found = add_up(flow, counted, examples)
         if len(found) < len(constraints):  # no task ran, so none could notice
             raise SourceChanged
         return found

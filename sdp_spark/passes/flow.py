@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias, TypeVar
 
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.lanes import Lane, Lanes, Plus, Split, totals
 from sdp_spark.kernels.arrays.wire import Arrays, Merge, Task
 
@@ -17,6 +18,8 @@ class Flow(Protocol):
     tick: Callable[[], None]
     """Work in this process calls it often, so that it can stop. Spark's jobs are cancelled."""
     rows: int
+    weights: Ints | None
+    """Of a condensed table, which only `count` and `look_up` can read: what each row stands for."""
     types: Sequence[str]
     """Arrow's names, as the columns were read."""
     distinct: Sequence[int]

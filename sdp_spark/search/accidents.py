@@ -3,20 +3,22 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, takewhile
+from typing import TypeAlias
 
-from sdp_spark.kernels.groups.codes import Codes
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.rules.dependence import dependence, needed_surprise
 from sdp_spark.search.protocol import Statistics
 from sdp_spark.search.ranking import Ranked
+
+Draw: TypeAlias = Callable[[Sequence[int], int], Sequence[Ints] | None]
+"""The codes of some columns, in at most so many rows from all over the table."""
 
 _ROWS = 1 << 14
 _MOST_JUDGED = 200
 _ENOUGH_COMPARISONS = 1000
 
 
-def accidents(
-    fds: Sequence[Ranked], statistics: Statistics, draw: Callable[[int], Codes | None]
-) -> Iterator[int]:
+def accidents(fds: Sequence[Ranked], statistics: Statistics, draw: Draw) -> Iterator[int]:
     """Their ranks. It judges by a sample, and where they are too few, not at all.
 
     A near key is weak anyway, and one column that repeats and determines another is seldom luck.
@@ -24,15 +26,12 @@ def accidents(
     rows, width = statistics.rows, len(statistics.distinct)
     repeating = takewhile(lambda fd: 5 * (rows - fd.groups) >= rows, fds)
     several = ((rank, fd) for rank, fd in enumerate(repeating, start=1) if len(fd.lhs) > 1)
-    doubtful = list(islice(several, _MOST_JUDGED))
-    sample = draw(_ROWS) if doubtful else None
-    if sample is None or not sample.rows:
-        return
-    sample = sample.head(_ROWS)
-    for rank, fd in doubtful:
+    for rank, fd in islice(several, _MOST_JUDGED):
         needed = needed_surprise(width * math.comb(width, len(fd.lhs)))
-        lhs = [sample.columns[at] for at in sorted(fd.lhs, key=statistics.distinct.__getitem__)]
-        found = dependence(lhs, sample.columns[fd.rhs], needed)
-        can_tell = sample.rows == rows or found.comparisons >= _ENOUGH_COMPARISONS
+        sample = draw([*sorted(fd.lhs, key=statistics.distinct.__getitem__), fd.rhs], _ROWS)
+        if sample is None:
+            return
+        found = dependence(sample[:-1], sample[-1], needed)
+        can_tell = len(sample[-1]) == rows or found.comparisons >= _ENOUGH_COMPARISONS
         if can_tell and found.surprise < needed:
             yield rank

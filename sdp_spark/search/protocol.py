@@ -13,7 +13,7 @@ from sdp_spark.kernels.groups.validation import Answer, Question
 class Statistics:
     rows: int
     distinct: Sequence[int]
-    """Each column's exact number of values. NULL counts as one."""
+    """Each column's number of values, or 2 or more as a lower bound. NULL counts as one."""
     differences: Collection[ColumnSet]
     """A sample of the difference sets. It may be poor, or empty."""
 

@@ -69,7 +69,10 @@ class Ranking:
             self._enter(lhs, Ranked(groups, lhs.bit_count(), tuple(members(lhs)), rhs))
 
     def join_twins(self, distinct: Sequence[int], among: ColumnSet) -> None:
-        """A column that determines another, with as many values, is determined by it too."""
+        """A column that determines another, with as many values, is determined by it too.
+
+        The other cannot have more, so a lower bound on its values will do.
+        """
         singles = [fd for fd in self._best if fd.size == 1 and among >> fd.lhs[0] & 1]
         news = [
             self.twins.join(fd.lhs[0], fd.rhs) for fd in singles if fd.groups == distinct[fd.rhs]

@@ -49,9 +49,7 @@ class Sample:
         self.can_confirm = engine.immediate and table_rows <= _MOST_ROWS_TO_CONFIRM
         self.most_rows = 0
         if self._limit > 1:
-            # A remote draw reads the whole table, so on a large one, ask for more at once.
-            generous = min(table_rows // (2 * _STEP), _MOST_FIRST_ROWS)
-            self._draw(_FIRST_ROWS if engine.immediate else max(_FIRST_ROWS, generous))
+            self._draw(_FIRST_ROWS if engine.immediate else first_remote_rows(table_rows))
 
     def can_count(self, cap: int) -> bool:
         """Whether a large enough sample is allowed, and would tell more than the probe."""
@@ -118,6 +116,11 @@ class Sample:
         if self._engine.immediate:  # the whole table is at hand: a large sample would save little
             return [size for size in sizes if size * _STEP <= self._table_rows]
         return sizes
+
+
+def first_remote_rows(table_rows: int) -> int:
+    """A remote draw reads the whole table, so on a large one, ask for more at once."""
+    return max(_FIRST_ROWS, min(table_rows // (2 * _STEP), _MOST_FIRST_ROWS))
 
 
 def _needed(cap: int) -> int:

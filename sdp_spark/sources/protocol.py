@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -17,6 +17,8 @@ from sdp_spark.sources.fields import Field, FieldPath
 
 Proof: TypeAlias = Callable[[], object]
 """Finds the plain values that fix a source's rows, such as a version. None if there are none."""
+
+Batches: TypeAlias = Iterable[pa.RecordBatch]
 
 
 def digest(facts: object) -> str:
@@ -35,6 +37,8 @@ class Source(ABC):
     """About how much more memory the local engine would need. Infinite for remote data."""
     is_text: bool = False
     """Whether an empty string stands for NULL."""
+    is_columnar: bool = False
+    """Whether our own readers can read some of its columns, and not pay for the others."""
     proof: Proof | None = None
     _state: str | None = None
 
@@ -43,6 +47,19 @@ class Source(ABC):
 
     @abstractmethod
     def to_spark_input(self, columns: Sequence[FieldPath]) -> SparkInput: ...
+
+    def stretches(self, columns: Sequence[FieldPath], wanted: int) -> list[Batches] | None:
+        """The rows, lazily, in up to so many runs. None unless this process can read them."""
+        return None
+
+    def if_small(self, columns: Sequence[FieldPath], most: int) -> tuple[SparkInput, int] | None:
+        """If only Spark can read it, and it may be small: how to find out, and at how many rows
+        to give up."""
+        return None
+
+    def is_cheap_to_read(self) -> bool:
+        """Whether one more read is a fair price for a quicker way."""
+        return True
 
     def adapts_to(self, error: SdpError) -> bool:
         """Whether a failed read has shown a better way to read it, which it will now take."""

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.groups.difference_sets import sample_differences
@@ -26,19 +27,24 @@ _CACHE_BYTES = 256 << 20
 class LocalEngine:
     immediate = True
 
-    def __init__(self, table: Codes, searches: bool = True) -> None:
+    def __init__(self, table: Codes, searches: bool = True, weights: Ints | None = None) -> None:
+        """With `weights`, each row stands for so many."""
         self._table, self._searches = table, searches
+        self._ends = None if weights is None else np.cumsum(weights)
         self._partitions = Partitions(table, _CACHE_BYTES)
         self._rng = np.random.default_rng(0)
-        self.sample_limit = table.rows
+        self.sample_limit = table.rows if self._ends is None else int(self._ends[-1])
 
     def statistics(self) -> Statistics:
         table = self._table
         differences = sample_differences(table, self._rng) if self._searches else ()
-        return Statistics(table.rows, table.widths, differences)
+        return Statistics(self.sample_limit, table.widths, differences)
 
     def sample(self, rows: int) -> Codes:
-        return self._table.take(sample_rows(self._table, rows, self._rng))
+        if self._ends is None:
+            return self._table.take(sample_rows(self._table, rows, self._rng))
+        drawn = self._rng.choice(self.sample_limit, min(rows, self.sample_limit), replace=False)
+        return self._table.take(np.searchsorted(self._ends, drawn, "right"))
 
     def validate(self, questions: Sequence[Question], cap: int) -> list[Answer]:
         """Questions that begin with the same columns share their costliest step, and a thread."""

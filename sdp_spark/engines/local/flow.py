@@ -27,7 +27,8 @@ class LocalFlow:
 
     def __init__(self, table: LocalTable) -> None:
         self.tick: Callable[[], None] = lambda: None
-        self._table, self.rows, self.distinct = table, table.codes.rows, table.codes.widths
+        self._table, self.rows, self.distinct = table, table.rows, table.codes.widths
+        self.weights = table.weights
         self.types: Sequence[str] = table.types
         self.heaviest: Sequence[int] = [max(c.most_frequent, c.nulls) for c in table.contents]
 

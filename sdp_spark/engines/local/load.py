@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.values.dictionaries import Contents, Dictionary
@@ -16,10 +17,15 @@ _ROWS_WORTH_THREADS = 20_000
 
 
 class LocalTable:
-    def __init__(self, table: pa.Table, rules: Rules, keep_values: bool = False) -> None:
+    def __init__(
+        self, table: pa.Table, rules: Rules, keep_values: bool = False, weights: Ints | None = None
+    ) -> None:
+        """With `weights`, each row stands for so many. NULLs cannot then be distinct."""
+
         def work(column: pa.ChunkedArray) -> tuple[Encoded, Contents]:
             encoded = encode(column, rules)
-            return encoded, Dictionary.of(encoded, np.empty(0, np.uint64)).contents(column.type)
+            counted = Dictionary.of(encoded, np.empty(0, np.uint64), weights)
+            return encoded, counted.contents(column.type)
 
         codes, widths, finder = [], [], SpellingFinder()
         self.contents: list[Contents] = []
@@ -35,5 +41,6 @@ class LocalTable:
             if keep_values:
                 self.kept.append((encoded, RawValues.of_column(table.column(at), encoded, rules)))
         self.codes = Codes(table.num_rows, codes, widths)
+        self.weights, self.rows = weights, table.num_rows if weights is None else int(weights.sum())
         self.types = [str(plain_type(kind)) for kind in table.schema.types]
         self.spellings = finder.finish()

@@ -48,12 +48,12 @@ class SparkEngine:
         text_hash: TextHash = hash_texts,
         searches: bool = True,
         keep_values: bool = False,
+        keep_blocks: bool = True,
     ) -> None:
         self._rows, self._columns, self._sizing = rows, rows.columns, sizing or Sizing()
         self._most_bucket_rows = self._sizing.most_bucket_rows(self._columns)
-        self._encoder = Encoder(
-            rows.columns, rows.read, rules, self._sizing, text_hash, searches, keep_values
-        )
+        keeps = searches, keep_values, keep_blocks
+        self._encoder = Encoder(rows.columns, rows.read, rules, self._sizing, text_hash, *keeps)
         self._storage = open_storage(rows.frame.sparkSession, scratch)
         self._seed, self._counts = 0, list[ValueCount]()
         self.contents: Sequence[Contents] = ()

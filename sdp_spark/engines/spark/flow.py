@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import zip_longest
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException, PySparkNotImplementedError
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
@@ -20,13 +20,15 @@ from sdp_spark.cluster.storage import Storage
 from sdp_spark.engines.spark.load.scan import Scan
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.arrays.buffers import from_streams
+from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.lanes import Lane, Lanes, Split
-from sdp_spark.kernels.arrays.wire import Arrays, Merge, Task
+from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Merge, Task
 from sdp_spark.kernels.values.dictionaries import ValueCount
 from sdp_spark.kernels.values.raw import as_text
 from sdp_spark.model.errors import EngineError
 
 T = TypeVar("T")
+_Streams: TypeAlias = Callable[[Iterable[pa.RecordBatch]], Iterator[pa.Buffer]]
 
 _TASKS_PER_BUCKET_OF_ROWS = 8
 _ARROW_NAMES = {"bigint": "int64", "int": "int32", "smallint": "int16", "tinyint": "int8"}
@@ -44,6 +46,7 @@ class _Data(NamedTuple):
 
 class SparkFlow:
     is_local = False
+    weights: Ints | None = None
 
     def __init__(
         self,
@@ -109,11 +112,8 @@ class SparkFlow:
     def table(
         self, streams: _Data | None, typed: Mapping[int, str], names: Sequence[str]
     ) -> DataFrame:
-        types = zip_longest(names, map(_arrow_type, typed.values()), fillvalue=pa.string())
-        schema = pa.schema((f"c{at}", kind) for at, (_, kind) in enumerate(types))
         frame = self._scan().blocks.limit(0) if streams is None else streams.frame
-        task = partial(_as_batches, schema)
-        return keyed.map_batches(frame, task, from_arrow_schema(schema)).toDF(*names)
+        return _typed(frame, _streams_in_rows, typed, names)
 
     def detached(self, table: DataFrame) -> DataFrame:
         """It stays on the executors' disks until the DataFrame is dropped. Where Spark refuses
@@ -131,6 +131,31 @@ class SparkFlow:
             return table
 
 
+def as_dataframe(
+    spark: SparkSession, streams: Iterable[Keyed], typed: Mapping[int, str], names: Sequence[str]
+) -> DataFrame:
+    """`SparkFlow.table`, for a table that was fetched to this process."""
+    frame = spark.createDataFrame([(data.tobytes(),) for _, (data,) in streams], "stream binary")
+    return _typed(frame, _streams_in_cells, typed, names)
+
+
+def _typed(
+    frame: DataFrame, streams: _Streams, typed: Mapping[int, str], names: Sequence[str]
+) -> DataFrame:
+    types = zip_longest(names, map(_arrow_type, typed.values()), fillvalue=pa.string())
+    schema = pa.schema((f"c{at}", kind) for at, (_, kind) in enumerate(types))
+    task = partial(_as_batches, streams, schema)
+    return keyed.map_batches(frame, task, from_arrow_schema(schema)).toDF(*names)
+
+
+def _streams_in_rows(rows: Iterable[pa.RecordBatch]) -> Iterator[pa.Buffer]:
+    return (pa.py_buffer(stream) for _, (stream,) in from_rows(rows))
+
+
+def _streams_in_cells(rows: Iterable[pa.RecordBatch]) -> Iterator[pa.Buffer]:
+    return (cell.as_buffer() for batch in rows for cell in batch[0])
+
+
 def _arrow_type(name: str) -> pa.DataType:
     """A type that Spark may lack becomes text."""
     if decimal := re.fullmatch(r"decimal(?:128)?\((\d+), ?(\d+)\)", name):
@@ -139,8 +164,10 @@ def _arrow_type(name: str) -> pa.DataType:
     return pa.type_for_alias(name if name in _KEPT_TYPES else "string")
 
 
-def _as_batches(schema: pa.Schema, rows: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for batch in from_streams(pa.py_buffer(stream) for _, (stream,) in from_rows(rows)):
+def _as_batches(
+    streams: _Streams, schema: pa.Schema, rows: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    for batch in from_streams(streams(rows)):
         arrays = [
             as_text(values) if values.type != kind == pa.string() else values.cast(kind)
             for values, kind in zip(batch.columns, schema.types, strict=True)

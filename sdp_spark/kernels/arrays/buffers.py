@@ -80,9 +80,9 @@ def as_bytes(texts: pa.Array) -> list[bytes]:
     return [joined[start:end] for start, end in pairwise(offsets.tolist())]
 
 
-def to_stream(batch: pa.RecordBatch) -> bytes:
-    sink = pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, batch.schema) as writer:
+def to_stream(batch: pa.RecordBatch, compression: str | None = None) -> bytes:
+    sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression=compression)
+    with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
         writer.write_batch(batch)
     return bytes(sink.getvalue())
 
@@ -91,3 +91,7 @@ def from_streams(streams: Iterable[pa.Buffer]) -> Iterator[pa.RecordBatch]:
     """Each is copied first: Arrow expects its buffers to be aligned."""
     for stream in streams:
         yield from pa.ipc.open_stream(bytes(stream))
+
+
+def empty_table(columns: int) -> pa.Table:
+    return pa.schema({f"c{at}": pa.null() for at in range(columns)}).empty_table()

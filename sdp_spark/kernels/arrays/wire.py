@@ -19,6 +19,7 @@ Buckets: TypeAlias = Iterable[tuple[int, Iterator[Arrays]]]
 Merge: TypeAlias = Callable[[Buckets], Iterable[Keyed]]
 
 _BUCKET_BITS = 32
+_WORTH_NARROWING = 4096
 _TYPES = [np.dtype(name) for name in ("<u1", "<u2", "<i4", "<i8", "<u8")]
 _NUMBER_OF_TYPE = {kind: number for number, kind in enumerate(_TYPES)}
 
@@ -58,21 +59,37 @@ def bucket_of(key: int) -> int:
 
 
 def pack(arrays: Arrays) -> bytes:
-    """The kind, a count, each array's type and length, then the arrays, padded to whole words."""
-    shapes = [n for array in arrays for n in (_NUMBER_OF_TYPE[array.dtype], len(array))]
+    """The kind, a count, each array's two types and its length, then the arrays, in whole words.
+
+    The JVM's work is by the byte, so a long array of small numbers travels in a narrower type.
+    """
+    sent = [_narrowed(array) for array in arrays]
+    shapes = [
+        number
+        for own, array in zip(arrays, sent, strict=True)
+        for number in (_NUMBER_OF_TYPE[own.dtype] << 8 | _NUMBER_OF_TYPE[array.dtype], len(array))
+    ]
     parts: list[Any] = [np.array([kind_of(arrays), len(arrays), *shapes], "<i8")]
-    for array in arrays:
-        if len(array):
-            parts += [np.ascontiguousarray(array), bytes(-array.nbytes % 8)]
+    for array in filter(len, sent):
+        parts += [np.ascontiguousarray(array), bytes(-array.nbytes % 8)]
     return b"".join(parts)
+
+
+def _narrowed(array: NDArray[Any]) -> NDArray[Any]:
+    if len(array) < _WORTH_NARROWING or array.itemsize < 4:
+        return array
+    bits = int(np.bitwise_or.reduce(array))
+    fitting = (kind for kind in _TYPES[:3] if 0 <= bits <= np.iinfo(kind).max)
+    return array.astype(next(fitting, array.dtype), copy=False)
 
 
 def unpack(data: Bytes) -> Arrays:
     kind, count = data[:16].view("<i8").tolist()
     at, arrays = 16 + 16 * count, Labelled(kind, [])
-    for number, length in data[16:at].view("<i8").reshape(count, 2).tolist():
-        arrays.append(np.frombuffer(data.data, _TYPES[number], length, at))
-        at += -(-arrays[-1].nbytes // 8) * 8
+    for types, length in data[16:at].view("<i8").reshape(count, 2).tolist():
+        sent = np.frombuffer(data.data, _TYPES[types & 255], length, at)
+        arrays.append(sent.astype(_TYPES[types >> 8], copy=False))
+        at += -(-sent.nbytes // 8) * 8
     return arrays
 
 

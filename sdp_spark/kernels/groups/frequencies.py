@@ -56,7 +56,7 @@ class Frequencies:
 
     @staticmethod
     def of_counts(columns: Sequence[Ints], rows: Ints) -> Frequencies:
-        """From the result of a `groupBy(...).count()`, with fingerprints for its values."""
+        """From columns of fingerprints."""
         codes, words = zip(*(densify(column.view(np.uint64)) for column in columns), strict=True)
         return Frequencies(Block.of(codes, words), rows)
 

@@ -31,8 +31,9 @@ class Dictionary(NamedTuple):
     data: Bytes
 
     @staticmethod
-    def of(column: Encoded, fingerprints: Words) -> Dictionary:
-        rows = np.bincount(column.codes, minlength=column.width).astype(np.int32)
+    def of(column: Encoded, fingerprints: Words, weights: Ints | None = None) -> Dictionary:
+        counts = np.bincount(column.codes, weights, column.width)
+        rows: Ints = counts.astype(np.int32 if weights is None else np.int64)
         rows[len(column.values) :] *= -1
         if isinstance(column.values, np.ndarray):
             return Dictionary(fingerprints, rows, np.empty(0, np.int64), np.empty(0, np.uint8))

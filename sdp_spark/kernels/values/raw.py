@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from sdp_spark.kernels.arrays.buffers import from_streams, take, to_stream
-from sdp_spark.kernels.arrays.grouping import Ints, Words, find
+from sdp_spark.kernels.arrays.grouping import Ints, Mask, Words, find
 from sdp_spark.kernels.arrays.wire import Arrays, from_bytes
 from sdp_spark.kernels.values.encoding import Encoded, encode, entries_of
 from sdp_spark.kernels.values.equality import as_texts, is_string, plain
@@ -40,10 +40,7 @@ class RawValues(NamedTuple):
         rows: Ints = np.zeros(spelt.width, np.intp)
         rows[spelt.codes] = np.arange(len(spelt.codes))
         codes = encoded.codes.take(rows)
-        if pa.types.is_dictionary(column.type) and len(column):
-            column, entries = entries_of(column)
-            rows = entries.take(rows) % len(column)
-        values = take(_whole(column), rows, codes < len(encoded.values))
+        values = cells_at(column, rows, codes < len(encoded.values))
         return RawValues(
             0,
             0,
@@ -90,6 +87,14 @@ class RawValues(NamedTuple):
         entries = find(words, self.words)
         found = np.flatnonzero(entries >= 0)
         return found, take(self.values, entries.take(found))
+
+
+def cells_at(column: pa.ChunkedArray, rows: Ints, valid: Mask | None = None) -> pa.Array:
+    """As plain values, but NULL where `valid` is False."""
+    if pa.types.is_dictionary(column.type) and len(column):
+        column, entries = entries_of(column)
+        rows = entries.take(rows) % len(column)
+    return take(_whole(column), rows, valid)
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:

@@ -4,24 +4,29 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import pyarrow as pa
 
 from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.cluster.session import get_session
+from sdp_spark.kernels.arrays.buffers import empty_table
 from sdp_spark.model.errors import SdpError
 from sdp_spark.model.memory import TooLarge, usable_bytes
 from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import TEXT_OPTIONS, Notes, Reading
-from sdp_spark.sources.arrow import empty_table
 from sdp_spark.sources.fields import FieldPath, fields_of, pick, tops
 from sdp_spark.sources.files.content import File
 from sdp_spark.sources.files.formats import COLUMNAR
 from sdp_spark.sources.files.listing import Listing, verify_stamps
 from sdp_spark.sources.files.readers import FileReader, FileTable, Survey
-from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.protocol import Batches, Source
 
 _BYTES_PER_TASK = 256 << 20
+_COLUMNAR_SPEED = 3
+"""A task reads so many times as much of these, or starting it would be much of its work."""
+_LEAST_SHARE = 0.25
+"""Of a file's bytes that its columns are taken to have. A few may have most of them."""
 _WORKING_BYTES_PER_CELL = 4
 _ADVISED_QUOTING = re.compile(r"Use --quoting ([\w-]+)\.$")
 
@@ -102,7 +107,7 @@ class Files(Source):
             if key not in keys
         ]
         self.warnings = [*self._warnings, *table.warnings, *hidden]
-        self.is_text = table.kind in ("csv", "excel")
+        self.is_text, self.is_columnar = table.kind in ("csv", "excel"), table.kind in COLUMNAR
 
     def adapts_to(self, error: SdpError) -> bool:
         """An executor's error arrives as text, so the advice in it is all there is to go by."""
@@ -129,14 +134,19 @@ class LocalFiles(Files):
         self._sizes = [part.reader.bytes_in_process(part.file) for part in self._parts]
         self.bytes_in_process = sum(self._sizes)
 
-    def batches(self, columns: Sequence[FieldPath], notes: Notes) -> Iterator[pa.RecordBatch]:
-        for part in self._parts:
-            yield from part.batches(columns, notes)
+    def stretches(self, columns: Sequence[FieldPath], wanted: int) -> list[Batches]:
+        """It takes a pass over a text file to split it."""
+        each = -(-wanted // max(len(self._parts), 1)) if self.is_columnar else 1
+        parts = [
+            replace(p, span=span) for p in self._parts for span in p.reader.spans(p.file, each)
+        ]
+        cuts = sorted({len(parts) * at // wanted for at in range(wanted + 1)})
+        return [_batches(parts[first:end], columns, Notes()) for first, end in pairwise(cuts)]
 
     def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
         """It keeps count as it reads, since a packed file may be any number of times its size."""
         batches, room = list[pa.RecordBatch](), usable_bytes() // 2
-        for batch in self.batches(columns, notes):
+        for batch in _batches(self._parts, columns, notes):
             room -= batch.get_total_buffer_size()
             room -= _WORKING_BYTES_PER_CELL * len(batch) * len(columns)
             if room < 0:
@@ -148,7 +158,11 @@ class LocalFiles(Files):
     def to_spark_input(self, columns: Sequence[FieldPath]) -> SparkInput:
         """Executors run our readers. Spark's pad short rows, and refuse some Parquet types."""
         spark, tasks, room = get_session(), list[list[Part]](), 0.0
-        for part, size in zip(self._parts, self._sizes, strict=True):
+        share = 1.0
+        if self.is_columnar:
+            share = max(len(columns) / len(self.fields), _LEAST_SHARE) / _COLUMNAR_SPEED
+        for part, whole in zip(self._parts, self._sizes, strict=True):
+            size = int(whole * share)
             spans = part.reader.spans(part.file, size // _BYTES_PER_TASK + 1)
             for span in spans:
                 if room < size / len(spans) or not tasks:
@@ -157,7 +171,12 @@ class LocalFiles(Files):
                 tasks[-1].append(replace(part, span=span))
                 room -= size / len(spans)
         numbers = spark.range(len(tasks), numPartitions=len(tasks) or 1)
-        return SparkInput(numbers, len(columns), partial(_read_tasks, tasks, columns))
+        read = partial(_read_tasks, tasks, columns)
+        return SparkInput(numbers, len(columns), read, tasks=len(tasks))
+
+
+def _batches(parts: Sequence[Part], columns: Sequence[FieldPath], notes: Notes) -> Batches:
+    return (batch for part in parts for batch in part.batches(columns, notes))
 
 
 def _read_tasks(
@@ -168,5 +187,4 @@ def _read_tasks(
 ) -> Iterator[pa.RecordBatch]:
     for batch in numbers:
         for number in batch[0].to_pylist():
-            for part in tasks[number]:
-                yield from part.batches(columns, notes)
+            yield from _batches(tasks[number], columns, notes)

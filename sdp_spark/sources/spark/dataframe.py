@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from urllib.parse import unquote, urlparse
@@ -14,17 +14,15 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import types as T
 
-from sdp_spark.cluster import keyed
+from sdp_spark.cluster.collecting import collect
 from sdp_spark.cluster.inputs import SparkInput
-from sdp_spark.kernels.arrays.buffers import from_streams, to_stream
-from sdp_spark.kernels.arrays.wire import Keyed, from_bytes, from_message, to_message
 from sdp_spark.model.errors import InputError, SourceChanged
 from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import Notes
-from sdp_spark.sources.arrow import empty_table
 from sdp_spark.sources.fields import DEEPEST_NESTING, Field, FieldPath
 from sdp_spark.sources.files.listing import stamp, verify_stamps
 from sdp_spark.sources.protocol import Proof, Source
+from sdp_spark.sources.spark import costs
 
 _WITHOUT_EQUALITY = ("VariantType", "GeometryType", "GeographyType")
 _STAND_INS = {"YearMonthIntervalType": "int", "CalendarIntervalType": "string"}
@@ -33,6 +31,8 @@ _STAND_INS = {"YearMonthIntervalType": "int", "CalendarIntervalType": "string"}
 
 class DataFrameSource(Source):
     bytes_in_process = math.inf
+    is_large = False
+    """For when its plan would not show that."""
 
     def __init__(
         self,
@@ -66,7 +66,18 @@ class DataFrameSource(Source):
         return SparkInput(frame.selectExpr(*cells), len(columns), is_atomic=self._is_atomic)
 
     def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
-        return collect_input(self.to_spark_input(columns), notes)
+        return collect(self.to_spark_input(columns), notes)
+
+    def if_small(self, columns: Sequence[FieldPath], most: int) -> tuple[SparkInput, int] | None:
+        """Only a plain table of a database is cheap to ask twice."""
+        may_query = self._is_atomic and self.origin.details.keys() == {"table"}
+        if self.is_large or not (found := costs.if_small(self.frame, most, may_query)):
+            return None
+        rows, (most, in_one_task) = self.to_spark_input(columns), found
+        return replace(rows, frame=rows.frame.coalesce(1)) if in_one_task else rows, most
+
+    def is_cheap_to_read(self) -> bool:
+        return costs.is_cheap_to_read(self.frame)
 
     def as_it_was(self, rows: DataFrame) -> DataFrame:
         """Gives all columns of a `to_spark_input` their own names and types again."""
@@ -81,28 +92,6 @@ class DataFrameSource(Source):
         self._verify()
         if self._state and self._state != self.current_state():
             raise SourceChanged()
-
-
-def collect_input(rows: SparkInput, notes: Notes) -> pa.Table:
-    """Through Arrow streams: Spark 3.5 has no `toArrow`, and pandas merges large longs."""
-    read = rows.read
-
-    def serialise(batches: Iterable[pa.RecordBatch]) -> Iterator[Keyed]:
-        seen = Notes()
-        for batch in read(batches, seen) if read else batches:
-            yield 0, from_bytes(to_stream(batch))
-        yield 0, [*from_bytes(b""), *from_message(seen)]
-
-    streams = []
-    for stream, *message in keyed.collect(
-        keyed.make(rows.frame, serialise), "collecting the table"
-    ):
-        if message:
-            notes.update(to_message(message))
-        else:
-            streams.append(pa.py_buffer(stream))
-    batches = list(from_streams(streams))
-    return pa.Table.from_batches(batches) if batches else empty_table(rows.columns)
 
 
 def _watch_local_files(frame: DataFrame) -> Callable[[], None]:

@@ -17,6 +17,7 @@ from sdp_spark.model.names import unique
 from sdp_spark.model.reading import Notes
 from sdp_spark.sources.files.source import Files
 from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.spark import costs
 from sdp_spark.sources.spark.columnar import ColumnarFrame
 from sdp_spark.sources.spark.conditions import is_repeatable
 from sdp_spark.sources.spark.dataframe import DataFrameSource
@@ -41,6 +42,7 @@ def filtered(source: Source, condition: str) -> Source:
     result = DataFrameSource(rows, origin, source.verify, problems=problems)
     result.proof = partial(_proof, source, rows, condition)
     result.warnings, result.is_text = source.warnings, source.is_text
+    result.is_large = isinstance(source, Files) and not costs.are_small(source.listing.files)
     return result
 
 

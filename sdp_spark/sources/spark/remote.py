@@ -13,6 +13,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from sdp_spark.cluster import jobs, keyed
+from sdp_spark.cluster.collecting import collect
 from sdp_spark.cluster.filesystem import escape_wildcards
 from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.cluster.session import get_session
@@ -28,9 +29,9 @@ from sdp_spark.sources.files.parts import data_files, require_whole_sink
 from sdp_spark.sources.files.readers import FileTable
 from sdp_spark.sources.files.source import Files, LocalFiles, Part, read_files
 from sdp_spark.sources.protocol import Source
-from sdp_spark.sources.spark import browsing
+from sdp_spark.sources.spark import browsing, costs
 from sdp_spark.sources.spark.columnar import ColumnarFrame
-from sdp_spark.sources.spark.dataframe import DataFrameSource, collect_input
+from sdp_spark.sources.spark.dataframe import DataFrameSource
 from sdp_spark.sources.spark.versions import open_versioned_path
 
 LARGEST_TEXT_FILE = 256 << 20
@@ -161,10 +162,14 @@ class _RemoteFiles(Files):
 
     def to_spark_input(self, columns: Sequence[FieldPath]) -> SparkInput:
         parts = {part.file.name: part for part in self._parts}
-        return SparkInput(self._contents, len(columns), partial(_read, parts, columns))
+        read = partial(_read, parts, columns)
+        return SparkInput(self._contents, len(columns), read, tasks=len(parts))
 
     def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
-        return collect_input(self.to_spark_input(columns), notes)
+        return collect(self.to_spark_input(columns), notes)
+
+    def if_small(self, columns: Sequence[FieldPath], most: int) -> tuple[SparkInput, int] | None:
+        return (self.to_spark_input(columns), most) if costs.are_small(self.listing.files) else None
 
     def verify(self) -> None:
         self._verify()

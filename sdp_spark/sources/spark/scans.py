@@ -21,10 +21,10 @@ _LISTED_FILES = re.compile(r"FileScan .* Location: (InMemory|Catalog)FileIndex")
 """Delta and Hudi show as Parquet too, but with a file index of their own."""
 
 
-def plans_of(frame: DataFrame) -> dict[str, str]:
+def plans_of(frame: DataFrame, mode: str = "extended") -> dict[str, str]:
     """By title, such as "Physical Plan". Only `explain` shows them on every kind of session."""
     with redirect_stdout(io.StringIO()) as printed:
-        frame.explain(extended=True)
+        frame.explain(mode=mode)
     parts = re.split(r"^== (.+) ==$", printed.getvalue(), flags=re.MULTILINE)
     return {title: plan.strip() for title, plan in zip(parts[1::2], parts[2::2], strict=True)}
 

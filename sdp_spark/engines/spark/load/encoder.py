@@ -46,6 +46,8 @@ class Encoder:
     text_hash: TextHash
     searches: bool
     keep_values: bool
+    keep_blocks: bool = True
+    """Without them, only the columns' values can be counted."""
     seed: int = 0
     bundled: Sequence[int] = ()
     run: str = ""
@@ -55,14 +57,13 @@ class Encoder:
         partition, notes, sizing = _Partition(), Notes(), self.sizing
         if self.rules.distinct_nulls:
             batches = partition.split_off(batches)
-        most_bytes = sizing.block_bytes // _SLICES_PER_BLOCK
         if self.read is None:
-            batches = (unbundle(batch, self.bundled) for batch in _cut(batches, most_bytes))
+            batches = (unbundle(batch, self.bundled) for batch in _cut(batches, sizing))
         else:
-            batches = _cut(self.read(batches, notes), most_bytes)
+            batches = self.read(batches, notes)
         total = Summary([[0, 0, 0]] * self.columns)
         try:
-            for table in _tables(batches, sizing.block_rows(self.columns), sizing.block_bytes):
+            for table in in_blocks(batches, sizing, self.columns):
                 block = self._encode(table, partition.number, total)
                 del table  # so that two blocks' raw values are never held at once
                 yield from block
@@ -98,7 +99,8 @@ class Encoder:
         name = int(scramble(hashes + places, 1).sum() >> np.uint64(1))
         for position, raw in enumerate(kept):
             yield self.columns + position, raw.named(name, position, known[position]).to_arrays()
-        yield BLOCK, replace(block, name=name).to_arrays()
+        if self.keep_blocks:
+            yield BLOCK, replace(block, name=name).to_arrays()
         yield CHECKSUM, checksum.to_arrays()
         rng = np.random.default_rng(total.blocks)
         differences = list(sample_differences(block.codes, rng)) if self.searches else []
@@ -133,16 +135,18 @@ class _Partition:
             yield batch.select(range(batch.num_columns - 1))
 
 
-def _cut(batches: Iterable[pa.RecordBatch], most_bytes: int) -> Iterator[pa.RecordBatch]:
+def _cut(batches: Iterable[pa.RecordBatch], sizing: Sizing) -> Iterator[pa.RecordBatch]:
     """Spark and the readers of files make batches of so many rows, whatever their size."""
+    most_bytes = sizing.block_bytes // _SLICES_PER_BLOCK
     for batch in batches:
         rows = max(1, len(batch) * most_bytes // max(batch.nbytes, most_bytes))
         yield from (batch.slice(first, rows) for first in range(0, len(batch), rows))
 
 
-def _tables(
-    batches: Iterable[pa.RecordBatch], most_rows: int, most_bytes: int
+def in_blocks(
+    batches: Iterable[pa.RecordBatch], sizing: Sizing, columns: int
 ) -> Iterator[pa.Table]:
+    most_rows, most_bytes = sizing.block_rows(columns), sizing.block_bytes
     held: list[pa.RecordBatch] = []
     rows, sizes = 0, Counter[int]()
 
@@ -151,7 +155,7 @@ def _tables(
         held.clear()
         return table
 
-    for batch in batches:
+    for batch in _cut(batches, sizing):
         while len(batch):
             held.append(batch.slice(0, most_rows - rows))
             batch = batch.slice(len(held[-1]))  # noqa: PLW2901
