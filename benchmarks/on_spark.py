@@ -112,7 +112,7 @@ def group_by(frame: DataFrame, lhs: list[int], rhs: list[int]) -> None:
     frame.groupBy(*left).agg(values.alias("values")).agg(F.count("*"), F.max("values")).collect()
 
 
-def warm_scan(table: Table) -> tuple[SparkSession, DataFrame, list[float]]:
+def warm_scan(table: Table, repeats: int = 3) -> tuple[SparkSession, DataFrame, list[float]]:
     """A session, the table in it, and the seconds of three scans."""
     os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
     spark = (
@@ -125,7 +125,9 @@ def warm_scan(table: Table) -> tuple[SparkSession, DataFrame, list[float]]:
     )
     frame = spark.read.parquet(str(table.path))
     sdp_spark.discover(frame.limit(50_000), 1)  # starts the Python workers
-    scans = [harness.timed(frame.write.format("noop").mode("overwrite").save)[0] for _ in range(3)]
+    scans = [
+        harness.timed(frame.write.format("noop").mode("overwrite").save)[0] for _ in range(repeats)
+    ]
     return spark, frame, scans
 
 

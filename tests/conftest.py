@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.tables import find_table
+from sdp_spark.api import loading
 
 pytest_plugins = [
     f"tests.fixtures.{name}" for name in ("spark", "serverless", "postgres", "mariadb", "notebooks")
@@ -61,6 +62,13 @@ def engine(request):
     if request.param == "spark":
         request.getfixturevalue("spark")
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def _small_tables_stay_on_spark(request, monkeypatch):
+    """Nearly every table here is small, and Spark's own path is what most tests are about."""
+    if not request.node.get_closest_marker("fetches"):
+        monkeypatch.setattr(loading, "SMALL_CELLS", 0)
 
 
 @pytest.fixture(scope="session")

@@ -17,10 +17,11 @@ from sdp_spark.api.loading import (
     unchanged,
 )
 from sdp_spark.cluster.session import has_pyspark
-from sdp_spark.engines.narrow import NarrowEngine
+from sdp_spark.engines.narrow import NarrowEngine, inward
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members, set_of
 from sdp_spark.kernels.groups.codes import Codes
-from sdp_spark.kernels.groups.families import families_of
+from sdp_spark.kernels.groups.families import families_of, likely_groups
+from sdp_spark.kernels.groups.validation import Question
 from sdp_spark.kernels.values.condensing import with_weights
 from sdp_spark.kernels.values.dictionaries import Contents
 from sdp_spark.kernels.values.spellings import Spelling
@@ -33,6 +34,7 @@ from sdp_spark.sources.prefix import THINNING, prefix_of
 _ROWS_TO_CHOOSE_BY = 30_000
 _MOST_GROUPS = 2_000_000
 """Past this the driver's one core is slower than the executors' blocks."""
+_ROWS_PER_GROUP = 8
 _LEAST_COST = 0.25
 """Of a whole read: what any read costs, however few its columns."""
 
@@ -64,6 +66,15 @@ def may_condense(wanted: Wanted) -> bool:
     return is_on_spark and not wanted.rules.distinct_nulls and wanted.driver_rows > 1
 
 
+def _prefix_in_process(wanted: Wanted, rows: int) -> Loaded | None:
+    wanted.source.keep_dictionaries()
+    with suppress(InputError), unchanged(wanted.source):
+        require_readable(wanted.source, wanted.columns)
+        table = prefix_of(wanted.source, wanted.columns, rows)
+        return in_process(table, replace(wanted, keep_values=False), Notes())
+    return None
+
+
 class TableInParts:
     """Once the parts would have cost as much as a whole read, it is read whole."""
 
@@ -81,13 +92,8 @@ class TableInParts:
 
     def read_prefix(self, rows: int) -> int:
         """Returns its rows. After bad input it has none, and a whole read says what is wrong."""
-        wanted, source = self._wanted, self._wanted.source
         self.prefix, self._asked_for = Codes(0, [], []), rows
-        source.keep_dictionaries()
-        with suppress(InputError), unchanged(source):
-            require_readable(source, wanted.columns)
-            table = prefix_of(source, wanted.columns, rows)
-            loaded = in_process(table, replace(wanted, keep_values=False), Notes())
+        if loaded := _prefix_in_process(self._wanted, rows):
             found = loaded.statistics
             self.prefix = loaded.engine.sample(found.rows)
             self.seen = replace(found, distinct=list(map(max, found.distinct, self.seen.distinct)))
@@ -95,9 +101,8 @@ class TableInParts:
 
     def longer_prefix(self, rows: int) -> Codes:
         """It is read anew only if that would make it twice as long."""
-        rows = min(rows, self._parts[0].loaded.statistics.rows // THINNING)
         limit = self._wanted.driver_rows
-        rows = min(rows, limit, self._room(limit) + self.prefix.rows)
+        rows = min(rows, self._longest_prefix, limit, self._room(limit) + self.prefix.rows)
         if rows >= 2 * self._asked_for:
             self.read_prefix(rows)
         return self.prefix
@@ -159,7 +164,9 @@ class TableInParts:
             for own, at in new.items():
                 contents[at], distinct[at] = part.contents[own], part.statistics.distinct[own]
         known = Statistics(first.statistics.rows, distinct, self.seen.differences)
-        engine = NarrowEngine(known, self.longer_prefix, self._wanted.driver_rows, self._engines)
+        engine = NarrowEngine(
+            known, self.longer_prefix, self._wanted.driver_rows, self._engines, self._at_least
+        )
         notes = reduce(or_, (Notes(part.notes) for _, part in (*self._parts, *self._counted)))
         facts = known, contents, notes, spellings
         return Loaded(first.engine_name, engine, first.flow, *facts, parts=self)
@@ -175,6 +182,26 @@ class TableInParts:
         else:
             loaded = self._cleanup.enter_context(load(self._wanted.only(columns)))
             self._parts.append(Part(columns, loaded))
+
+    def _at_least(self, sets: Sequence[ColumnSet], cap: int) -> list[int]:
+        """A prefix of few columns can be longer. That may show what the other just fails to."""
+        unread = (each for each in sets if not self._part_with(each))
+        doubtful = {each for each in unread if likely_groups(each, self.prefix) > cap}
+        columns, bounds = members(reduce(or_, doubtful, 0)), dict[ColumnSet, int]()
+        if columns and 2 * len(columns) <= self._width:
+            wanted = self._wanted.only(columns)
+            rows = min(_ROWS_PER_GROUP * cap, self._longest_prefix, self._room(wanted.driver_rows))
+            if rows >= 2 * max(cap, self.prefix.rows) and (
+                loaded := _prefix_in_process(wanted, rows)
+            ):
+                questions = [Question(inward(each, columns)) for each in doubtful]
+                found = (answer.groups for answer in loaded.engine.validate(questions, cap))
+                bounds = dict(zip(doubtful, found, strict=True))
+        return [bounds.get(each, 0) for each in sets]
+
+    @property
+    def _longest_prefix(self) -> int:
+        return self._parts[0].loaded.statistics.rows // THINNING
 
     def _cost(self, columns: int) -> float:
         return max(columns / self._width, _LEAST_COST)

@@ -24,9 +24,10 @@ def collect(rows: SparkInput, notes: Notes, description: str = "collecting the t
     read = rows.read
 
     def serialise(batches: Iterable[pa.RecordBatch]) -> Iterator[Keyed]:
+        """Nothing is sent until all has come. A socket that is full both ways can stall."""
         seen = Notes()
-        for batch in read(batches, seen) if read else batches:
-            yield 0, from_bytes(to_stream(batch, "lz4"))
+        held = [to_stream(batch, "lz4") for batch in (read(batches, seen) if read else batches)]
+        yield from ((0, from_bytes(stream)) for stream in held)
         yield 0, [*from_bytes(b""), *from_message(seen)]
 
     streams = []

@@ -25,6 +25,8 @@ class NarrowEngine:
     prefix: Callable[[int], Codes]
     sample_limit: int
     serving: Serving
+    at_least: Callable[[Sequence[ColumnSet], int], Sequence[int]] = lambda sets, _: [0] * len(sets)
+    """Lower bounds on the sets' groups, where those may pass a cap and save a read."""
     immediate = False
     """Questions must gather, so that one more read serves them all."""
 
@@ -35,16 +37,16 @@ class NarrowEngine:
         return self.prefix(rows).head(rows)
 
     def validate(self, questions: Sequence[Question], cap: int) -> list[Answer]:
+        bounds = self.at_least([question.lhs for question in questions], cap)
+        answers = {q: Answer(n) for q, n in zip(questions, bounds, strict=True) if n > cap}
+        open_ones = [question for question in questions if question not in answers]
         asked = defaultdict[tuple[tuple[int, ...], Engine], list[Question]](list)
-        served = self.serving([question.lhs | question.rhs for question in questions])
-        for question, (columns, engine) in zip(questions, served, strict=True):
+        served = self.serving([question.lhs | question.rhs for question in open_ones])
+        for question, (columns, engine) in zip(open_ones, served, strict=True):
             asked[tuple(columns), engine].append(question)
-        answers = dict[Question, Answer]()
         for (columns, engine), some in asked.items():
-            inward = [
-                Question(_inward(lhs, columns), _inward(rhs, columns), n) for lhs, rhs, n in some
-            ]
-            found = (self._outward(answer, columns) for answer in engine.validate(inward, cap))
+            own = [Question(inward(lhs, columns), inward(rhs, columns), n) for lhs, rhs, n in some]
+            found = (self._outward(answer, columns) for answer in engine.validate(own, cap))
             answers.update(zip(some, found, strict=True))
         return [answers[question] for question in questions]
 
@@ -60,5 +62,5 @@ class NarrowEngine:
         )
 
 
-def _inward(wanted: ColumnSet, columns: Sequence[int]) -> ColumnSet:
+def inward(wanted: ColumnSet, columns: Sequence[int]) -> ColumnSet:
     return set_of(map(columns.index, members(wanted)))

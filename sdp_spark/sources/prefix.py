@@ -19,7 +19,7 @@ from sdp_spark.sources.protocol import Source
 
 THINNING = 4
 """One row in so many is kept. Neighbours are often alike, and reading costs less than encoding."""
-_MOST_BYTES = 512 << 20
+_MOST_BYTES = 768 << 20
 _BYTES_OF_REMOTE_FILES = 128 << 20
 _STRETCHES = 8
 

@@ -2,6 +2,7 @@
 
 import json
 import random
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,8 +10,10 @@ import pytest
 from pyspark.sql import functions as F
 
 import sdp_spark
-from sdp_spark.api import lean
+from sdp_spark.api import lean, parts
 from sdp_spark.cli.main import main
+from sdp_spark.engines.spark import condensing
+from sdp_spark.engines.spark.engine import SparkEngine
 from sdp_spark.reports.formats import PROFILE_FORMATS
 from sdp_spark.search import sample
 from tests import oracle
@@ -22,14 +25,18 @@ def reads(monkeypatch):
     """With a prefix of 60 rows: the number of columns in each read of the whole source."""
     monkeypatch.setattr(lean, "_FIRST_ROWS", 60)
     monkeypatch.setattr(sample, "_FIRST_ROWS", 60)
-    widths, load = [], lean.load
+    widths, load, condensed = [], parts.load, condensing.condensed
 
-    def counting(source, paths, *arguments, **keywords):
-        if not isinstance(source, lean.Prefix):
-            widths.append(len(paths))
-        return load(source, paths, *arguments, **keywords)
+    def loading(wanted):
+        widths.append(len(wanted.columns))
+        return load(wanted)
 
-    monkeypatch.setattr(lean, "load", counting)
+    def condensing_(rows, *arguments):
+        widths.append(rows.columns)
+        return condensed(rows, *arguments)
+
+    monkeypatch.setattr(parts, "load", loading)
+    monkeypatch.setattr(condensing, "condensed", condensing_)
     return widths
 
 
@@ -48,12 +55,11 @@ def orders(height=1000):
 @pytest.mark.heavy
 @pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 700), marks=pytest.mark.slow)])
 def test_a_sorted_table_gives_the_oracles_answer(reads, monkeypatch, seeds):
-    narrow = widened = 0
+    narrow, widened, cost = 0, 0, parts.TableInParts._cost
     for seed in seeds:
         rng = random.Random(seed)
         monkeypatch.setattr(lean, "_FIRST_ROWS", rng.choice([2, 20, 60, 60]))
-        monkeypatch.setattr(lean, "_LARGEST_SHARE", rng.choice([0.5, 1, 1, 1]))
-        monkeypatch.setattr(lean, "_MOST_NARROW_READS", rng.choice([2, 9]))
+        monkeypatch.setattr(parts.TableInParts, "_cost", rng.choice([cost, *[lambda *_: 0.01] * 3]))
         rows = sorted(random_rows(rng, rng.choice([0, 1, 30, 200, 200, 200]), 8), key=str)
         if rows and rng.random() < 0.5:
             rows.append(tuple(rng.choice([cell, cell, 99]) for cell in rng.choice(rows)))
@@ -75,9 +81,9 @@ def test_a_sorted_table_gives_the_oracles_answer(reads, monkeypatch, seeds):
 
 def test_it_reads_the_rankings_columns_and_the_constants(reads, engine, tmp_path):
     pq.write_table(as_arrow(orders(), 12), tmp_path / "t.parquet")
-    profile = sdp_spark.discover(tmp_path / "t.parquet", 3, lean=True, engine=engine)
     full = sdp_spark.discover(tmp_path / "t.parquet", 3)
-    assert (profile.fds, profile.constants, reads) == (full.fds, ("c3",), [4])
+    profile = sdp_spark.discover(tmp_path / "t.parquet", 3, lean=True, engine=engine)
+    assert (profile.fds, profile.constants, reads) == (full.fds, ("c3",), [12, 4])
     assert profile.columns[:4] == full.columns[:4]
     unread = json.loads(profile.to_json())["columns"][4]
     assert [unread[name] for name in ("distinct", "nulls", "most_frequent", "bytes")] == [None] * 4
@@ -93,14 +99,14 @@ def test_one_late_row_breaks(reads, column):
 
 
 def test_a_refuted_fd_is_mended_by_a_column_that_was_not_read(reads, monkeypatch):
-    monkeypatch.setattr(lean, "_MOST_NARROW_READS", 9)
+    monkeypatch.setattr(parts.TableInParts, "_cost", lambda *_: 0.01)
     rows = [[*row, int(at % 3 == 0)] for at, row in enumerate(orders())]
     for row in rows[900:]:
         row[2] += 2 * (row[12] == 1 and row[1] == 0)
     for row in rows[:900]:
         row[12] *= row[1] != 0
     profile = sdp_spark.discover(as_arrow(rows, 13), 1, lean=True, rhs="c2")
-    assert (list(map(str, profile.fds)), reads) == (["c1, c12 -> c2"], [3, 4, 5])
+    assert (list(map(str, profile.fds)), reads) == (["c1, c12 -> c2"], [3, 2, 4])
 
 
 def test_a_candidate_with_too_many_groups_is_ruled_out_by_a_read_of_its_own(
@@ -114,7 +120,59 @@ def test_a_candidate_with_too_many_groups_is_ruled_out_by_a_read_of_its_own(
         row[0] += 8 * (at > 900 and row[0] < 3 and at % 3 == 0)
     pq.write_table(as_arrow(rows, 15), table := tmp_path / "t.parquet")
     profile = sdp_spark.discover(table, 3, lean=True, engine=engine, driver_rows=100)
-    assert (profile.fds, reads) == (sdp_spark.discover(table, 3).fds, [4, 2])
+    assert reads == [4, 3]
+    assert profile.fds == sdp_spark.discover(table, 3).fds
+
+
+def test_a_longer_prefix_of_few_columns_saves_that_read(reads):
+    """c12, c13 -> c14 has 54 groups, and c0 -> c1 has 50. A prefix of 60 rows cannot show either."""
+    rng, rows = random.Random(1), [[*row[:4], *[0] * 8] for row in orders(4000)]
+    for at, row in enumerate(rows):
+        row[:4] = [group := rng.randrange(50), group % 25, at, at]
+        row[4:] = [*(rng.randrange(4000) for _ in range(8)), a := rng.randrange(9)]
+        row += [b := rng.randrange(9), (a * a + 3 * b) % 7]
+    profile = sdp_spark.discover(as_arrow(rows, 15), 1, lean=True)
+    assert (list(map(str, profile.fds)), reads) == (["c0 -> c1"], [2])
+
+
+@pytest.mark.parametrize("kind", ["path", "dataframe"])
+def test_on_spark_it_caches_nothing_and_a_late_row_still_breaks(
+    reads, spark, tmp_path, monkeypatch, kind
+):
+    monkeypatch.setattr(SparkEngine, "__init__", None)
+    rows = orders()
+    rows[-1][2:4] = [99, None]
+    pq.write_table(as_arrow(rows, 12), table := tmp_path / "t.parquet")
+    data = table if kind == "path" else spark.read.parquet(str(table))
+    profile = sdp_spark.discover(data, 1, lean=True, engine="spark")
+    full = sdp_spark.discover(table, 1)
+    assert (profile.fds, profile.constants, profile.stats.engine) == (full.fds, (), "spark")
+    assert profile.columns[1:4] == tuple(
+        replace(theirs, type=ours.type)
+        for ours, theirs in zip(profile.columns[1:], full.columns[1:4], strict=False)
+    )
+
+
+@pytest.mark.parametrize(("late", "expected"), [(1, [4, 8]), (99, [4, 12])])
+def test_a_full_run_on_large_files_is_lean_and_counts_the_rest(
+    reads, spark, tmp_path, monkeypatch, late, expected
+):
+    monkeypatch.setattr(lean, "_LARGE_BYTES", 0)
+    rows = orders()
+    rows[-1][2] = late
+    rows[-1][5] = None
+    pq.write_table(as_arrow(rows, 12), table := tmp_path / "t.parquet")
+    profile = sdp_spark.discover(table, 3, engine="spark")
+    assert reads == expected
+    full = sdp_spark.discover(table, 3)
+    assert replace(profile, stats=full.stats) == full
+
+
+def test_near_keys_go_to_a_full_run_straight_from_the_prefix(reads):
+    rng = random.Random(0)
+    rows = [[rng.randrange(12) for _ in range(8)] for _ in range(1000)]
+    profile = sdp_spark.discover(as_arrow(rows, 8), lean=True)
+    assert (ranking(profile), reads) == (oracle.top_fds(rows, 8, 10), [8])
 
 
 def test_a_dataframe_is_read_twice_only_if_that_gives_the_same_rows(reads, spark, tmp_path):
@@ -124,21 +182,21 @@ def test_a_dataframe_is_read_twice_only_if_that_gives_the_same_rows(reads, spark
     frame = spark.read.parquet(str(tmp_path / "t.parquet"))
     expected = sdp_spark.discover(tmp_path / "t.parquet", 3).fds
     profile = sdp_spark.discover(frame, 3, lean=True)
-    assert (profile.fds, profile.constants, reads) == (expected, (), [4])
+    assert (profile.fds, profile.constants, reads) == (expected, (), [12, 4])
     profile = sdp_spark.discover(frame.where(F.rand() < 2), 3, lean=True)
-    assert (profile.fds, reads[1:]) == (expected, [12])
+    assert (profile.fds, reads[2:]) == (expected, [12])
     assert "cannot be shown to see the same rows" in profile.warnings[0]
 
 
 def test_a_file_that_changes_between_the_reads_gives_no_answer(reads, tmp_path, monkeypatch):
     pq.write_table(as_arrow(orders(), 12), tmp_path / "t.parquet")
-    widen = lean._LeanTable._widen
+    serving = parts.TableInParts.serving
 
     def overwriting(*arguments):
         pq.write_table(as_arrow(orders(500), 12), tmp_path / "t.parquet")
-        widen(*arguments)
+        return serving(*arguments)
 
-    monkeypatch.setattr(lean._LeanTable, "_widen", overwriting)
+    monkeypatch.setattr(parts.TableInParts, "serving", overwriting)
     with pytest.raises(sdp_spark.SdpError, match="changed"):
         sdp_spark.discover(tmp_path / "t.parquet", 3, lean=True)
 

@@ -124,7 +124,7 @@ def _condense_task(
     notes = Notes()
     for table in in_blocks(read(batches, notes), Sizing(), columns):
         for number, family in enumerate(families):
-            yield number, from_bytes(to_stream(condense(table.select(family))))
+            yield number, from_bytes(to_stream(condense(table.select(family)), "lz4"))
     yield _NOTES, from_message(list(notes.items()))
 
 

@@ -20,9 +20,9 @@ def families_of(sets: Iterable[ColumnSet], sample: Codes, most: int) -> list[Col
     for columns in sorted(set(sets), key=lambda each: (-_widest(each, sample), -each)):
         if any(columns & family == columns for family in families):
             continue
-        groups = _likely_groups(columns, sample)
+        groups = likely_groups(columns, sample)
         for family in sorted(families, key=lambda each: -(each & columns).bit_count()):
-            joined = _likely_groups(family | columns, sample)
+            joined = likely_groups(family | columns, sample)
             if joined <= max(_GROWTH * families[family], _GROWTH * groups, _FEW_GROUPS):
                 del families[family]
                 columns, groups = columns | family, joined  # noqa: PLW2901
@@ -37,7 +37,7 @@ def _widest(columns: ColumnSet, sample: Codes) -> int:
     return max(sample.widths[at] for at in members(columns))
 
 
-def _likely_groups(columns: ColumnSet, sample: Codes) -> int:
+def likely_groups(columns: ColumnSet, sample: Codes) -> int:
     """Chao's estimate: groups of one row tell of unseen ones, and groups of two temper that."""
     sizes = np.bincount(label_rows([sample.columns[at] for at in members(columns)], sample.rows))
     once, twice = int(np.count_nonzero(sizes == 1)), int(np.count_nonzero(sizes == 2))
