@@ -1,7 +1,7 @@
 """On Spark, local[2], against a warm `noop` scan and against one `groupBy` for each candidate.
 
-A name may end in `:N`, for N driver rows, and then in `,lean`. `lineitem_sf1+nulls` has its two
-best pivots, l_partkey and l_extendedprice, NULL in the same 90% of the rows.
+A name may end in `:N`, for N driver rows. `lineitem_sf1+nulls` has its two best
+pivots, l_partkey and l_extendedprice, NULL in the same 90% of the rows.
 `lineitem_sf0.01+wide` has 30 kB of text in each row.
 """
 
@@ -113,7 +113,7 @@ def group_by(frame: DataFrame, lhs: list[int], rhs: list[int]) -> None:
 
 
 def warm_scan(table: Table, repeats: int = 3) -> tuple[SparkSession, DataFrame, list[float]]:
-    """A session, the table in it, and the seconds of three scans."""
+    """A session, the table in it, and the seconds of some scans."""
     os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
     spark = (
         SparkSession.builder.master("local[2]")
@@ -124,7 +124,7 @@ def warm_scan(table: Table, repeats: int = 3) -> tuple[SparkSession, DataFrame, 
         .getOrCreate()
     )
     frame = spark.read.parquet(str(table.path))
-    sdp_spark.discover(frame.limit(50_000), 1)  # starts the Python workers
+    sdp_spark.discover(frame.limit(50_000), 1, engine="spark")  # starts the Python workers
     scans = [
         harness.timed(frame.write.format("noop").mode("overwrite").save)[0] for _ in range(repeats)
     ]
@@ -146,7 +146,6 @@ def measure(table: Table, options: dict[str, Any], group_bys: int) -> dict[str, 
         "Samples, s": watched.seconds["sample"],
         "Validation, s": watched.seconds["validate"],
         "The driver's search, s": seconds - sum(watched.seconds.values()),
-        "Columns read whole": sum(column.distinct is not None for column in profile.columns),
         "Batches": profile.stats.batches,
         "Candidates and pairs": len(watched.candidates),
         "Rows on the driver": profile.stats.sample_rows,
@@ -173,15 +172,12 @@ def variant_of(table: Table, variant: str) -> Table:
 
 
 def measure_by_name(name: str, folder: Path | None, group_bys: int) -> dict[str, Any]:
-    source, _, driver_rows = name.removesuffix(",lean").partition(":")
+    source, _, driver_rows = name.partition(":")
     source, _, variant = source.partition("+")
     table = find_table(source, folder)
     if variant:
         table = variant_of(table, variant)
-    options = {
-        "driver_rows": int(driver_rows) if driver_rows else None,
-        "lean": name.endswith(",lean"),
-    }
+    options = {"driver_rows": int(driver_rows) if driver_rows else None}
     figures = harness.in_a_new_process(measure, table, options, group_bys)
     print(name, figures, file=sys.stderr)  # a later run may take an hour, or fail
     return figures

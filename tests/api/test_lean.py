@@ -2,6 +2,7 @@
 
 import json
 import random
+from contextlib import ExitStack
 from dataclasses import replace
 
 import pyarrow as pa
@@ -11,11 +12,17 @@ from pyspark.sql import functions as F
 
 import sdp_spark
 from sdp_spark.api import lean, parts
+from sdp_spark.api.loading import Wanted
 from sdp_spark.cli.main import main
 from sdp_spark.engines.spark import condensing
 from sdp_spark.engines.spark.engine import SparkEngine
+from sdp_spark.kernels.groups.validation import Question
+from sdp_spark.kernels.values.folding import Rules
+from sdp_spark.model.options import Placement
+from sdp_spark.model.reading import Reading
 from sdp_spark.reports.formats import PROFILE_FORMATS
 from sdp_spark.search import sample
+from sdp_spark.sources.opening import open_source
 from tests import oracle
 from tests.tables import as_arrow, random_options, random_rows
 
@@ -124,15 +131,27 @@ def test_a_candidate_with_too_many_groups_is_ruled_out_by_a_read_of_its_own(
     assert profile.fds == sdp_spark.discover(table, 3).fds
 
 
-def test_a_longer_prefix_of_few_columns_saves_that_read(reads):
-    """c12, c13 -> c14 has 54 groups, and c0 -> c1 has 50. A prefix of 60 rows cannot show either."""
-    rng, rows = random.Random(1), [[*row[:4], *[0] * 8] for row in orders(4000)]
-    for at, row in enumerate(rows):
-        row[:4] = [group := rng.randrange(50), group % 25, at, at]
-        row[4:] = [*(rng.randrange(4000) for _ in range(8)), a := rng.randrange(9)]
-        row += [b := rng.randrange(9), (a * a + 3 * b) % 7]
-    profile = sdp_spark.discover(as_arrow(rows, 15), 1, lean=True)
-    assert (list(map(str, profile.fds)), reads) == (["c0 -> c1"], [2])
+def test_a_longer_prefix_of_few_columns_saves_that_read(reads, monkeypatch):
+    """c10, c11 -> c12 has 81 groups, and c0 -> c1 has 50. The prefix shows under 50 of them."""
+    rng, rows, prefixes, prefix_of = random.Random(1), [], [], parts.prefix_of
+    for _ in range(4000):
+        group, a, b = rng.randrange(50), rng.randrange(9), rng.randrange(9)
+        rows.append([group, group % 25, *rng.sample(range(4000), 8), a, b, (a * a + 3 * b) % 7])
+
+    def noting(source, columns, rows):
+        prefixes.append((len(columns), rows))
+        return prefix_of(source, columns, rows)
+
+    monkeypatch.setattr(parts, "prefix_of", noting)
+    with ExitStack() as cleanup, open_source(as_arrow(rows, 13), Reading(), "auto") as source:
+        where = Placement("auto", None, None)
+        table = parts.TableInParts(
+            Wanted(source, [(at,) for at in range(13)], Rules(), where), cleanup
+        )
+        table.read_prefix(60)
+        table.serving([0b11])
+        (answer,) = table.so_far().engine.validate([Question(0b11 << 10, 1 << 12)], 50)
+    assert (answer.groups > 50, reads, prefixes) == (True, [2], [(13, 60), (2, 400)])
 
 
 @pytest.mark.parametrize("kind", ["path", "dataframe"])

@@ -22,9 +22,8 @@ def frame(spark):
 
 @pytest.fixture
 def jobs(context):
-    """How many Spark jobs have started since."""
-    scheduler = context._jsc.sc().dagScheduler()
-    return lambda: scheduler.numTotalJobs()
+    """How many Spark jobs have started so far."""
+    return context._jsc.sc().dagScheduler().numTotalJobs
 
 
 def test_an_audit_takes_three_jobs_at_most_and_says_what_spark_would(frame, jobs):

@@ -112,3 +112,13 @@ def test_near_keys(table, tmp_path, has_scratch):
 def test_a_source_that_is_not_deterministic_is_never_blended(table):
     with pytest.raises(sdp_spark.EngineError, match="--scratch"):
         sdp_spark.discover(table.selectExpr("c0", "reflect('java.util.UUID', 'randomUUID')"))
+
+
+@pytest.mark.fetches
+def test_small_tables_and_few_groups_need_no_cache(serverless, table, monkeypatch):
+    monkeypatch.setattr("sdp_spark.engines.spark.engine.SparkEngine", None)
+    found = sdp_spark.audit(table)
+    assert found.suspects().count() == found.suspect_counts.likely + found.suspect_counts.possible
+    large = serverless.range(200_000).selectExpr("id % 4 a", "id % 2 b", "id % 3 c", "id % 9 d")
+    report = sdp_spark.check(large, ["a -> b", "b -> a", "d -> c"], engine="spark")
+    assert [check.rows_to_fix for check in report.checks] == [0, 100_000, 0]

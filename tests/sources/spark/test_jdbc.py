@@ -200,3 +200,11 @@ def test_secrets_are_in_none_of_sparks_logs_or_plans(orders, own_spark, tmp_path
     assert "DAGScheduler" in (log := (tmp_path / "spark.log").read_text())
     for secret in (PASSWORD, PASSWORD[::-1]):
         assert secret not in done.stdout + done.stderr + events + log
+
+
+@pytest.mark.fetches
+def test_a_small_table_is_fetched_and_a_query_is_not_run_on_trial(spark, orders):
+    table = sdp_spark.discover(orders.url, table="orders", max_lhs=0, options=USER)
+    query = sdp_spark.discover(orders.url, query="SELECT * FROM orders", max_lhs=0, options=USER)
+    assert (table.stats.engine, query.stats.engine) == ("local", "spark")
+    assert table.columns == query.columns
