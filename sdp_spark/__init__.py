@@ -11,7 +11,8 @@ if sys.version_info < (3, 11):  # noqa: UP036 (no installer has checked a zip in
 from sdp_spark.api.auditing import audit
 from sdp_spark.api.checking import check, violating_rows
 from sdp_spark.api.discovery import discover
-from sdp_spark.api.results import Audit, CheckReport, Profile
+from sdp_spark.api.mapping import schema
+from sdp_spark.api.results import Audit, CheckReport, Profile, Schema
 from sdp_spark.model.errors import EngineError, InputError, SdpError
 from sdp_spark.model.profile import FD
 from sdp_spark.model.progress import Progress
@@ -26,9 +27,11 @@ __all__ = [
     "InputError",
     "Profile",
     "Progress",
+    "Schema",
     "SdpError",
     "audit",
     "check",
     "discover",
+    "schema",
     "violating_rows",
 ]

@@ -10,6 +10,7 @@ import pyarrow as pa
 from sdp_spark.api.loading import Loaded, Part, Wanted, fetch, load_if_small, rules_for, unchanged
 from sdp_spark.api.parts import load_for_check
 from sdp_spark.api.results import CheckReport
+from sdp_spark.api.schema_checks import check_schema
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.engines.local.load import LocalTable
@@ -17,6 +18,7 @@ from sdp_spark.kernels.arrays.bitsets import set_of
 from sdp_spark.kernels.groups.counts import Counts, ViolatingGroup
 from sdp_spark.kernels.groups.votes import in_violating_groups
 from sdp_spark.kernels.values.spellings import mixes
+from sdp_spark.model.audit import Audit
 from sdp_spark.model.checks import BrokenRow, Duplicate, Example, ValueRows, Verdict
 from sdp_spark.model.clock import Clock
 from sdp_spark.model.constraints import FD, KEY, Constraint
@@ -24,8 +26,11 @@ from sdp_spark.model.demands import Against, Demands
 from sdp_spark.model.dependency import parse_one
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import EngineName, Placement, Tolerance
+from sdp_spark.model.profile import Profile
 from sdp_spark.model.progress import Progress
 from sdp_spark.model.reading import Notes, Reading, ReadingKeywords
+from sdp_spark.model.saved import load_any
+from sdp_spark.model.schema import Schema
 from sdp_spark.passes.counting import count
 from sdp_spark.passes.flow import Flow
 from sdp_spark.passes.row_rules import count_rows
@@ -44,7 +49,7 @@ def check(
     fds: Iterable[Any] | str | None = None,
     *,
     keys: Iterable[Any] | str | None = None,
-    against: Against | None = None,
+    against: Against | Schema | None = None,
     max_error: int | float = 0,
     examples: int = 3,
     engine: EngineName = "auto",
@@ -62,6 +67,7 @@ def check(
         against: A profile or an audit, or the path of a saved one. A profile's FDs and constants
             must hold. An audit's best key and its rules must be no worse than they were, as a
             share of the rows. By default the rules of equality are those that it was made with.
+            With a schema, `data` is its sources, and its keys and likely joins must be no worse.
         max_error: The rows to fix that each FD may have, and the duplicates of each key, on top
             of an audit's: an int is rows, a float a share of them.
         examples: How many of the worst groups to show. With 0, the report has no table values.
@@ -71,19 +77,31 @@ def check(
         InputError: An argument is wrong, or the table cannot be read.
         EngineError: Spark is missing or failed, or the source changed.
     """
-    demands = Demands.of(fds, keys, against)
-    if not demands.columns:
+    saved = (
+        against
+        if against is None or isinstance(against, Profile | Audit | Schema)
+        else load_any(against)
+    )
+    if isinstance(saved, Schema) and (fds or keys):
+        raise InputError("--fd and --key are for one table. Check them apart from a schema.")
+    demands = Demands() if isinstance(saved, Schema) else Demands.of(fds, keys, saved)
+    if not (demands.columns or isinstance(saved, Schema)):
         raise InputError(
             "There is no FD to check, and no key. Give one with --fd or --key, or a profile or an "
             "audit that has some."
         )
     keywords: dict[str, Any] = dict(reading)
-    keywords |= {key: keywords.get(key) or value for key, value in demands.equality.items()}
+    keywords |= {
+        key: keywords.get(key) or value for key, value in (saved.equality if saved else {}).items()
+    }
     how, tolerance = Reading.of(keywords), Tolerance(max_error, examples)
     placement = Placement.of(engine, None, scratch)
     with listener_for(progress) as listener:
         clock = Clock(None, listener)
         clock.announce("reading")
+        if isinstance(saved, Schema):
+            with cancellable(clock.deadline), spark_failures():
+                return check_schema(data, saved, how, placement, tolerance, clock)
         with (
             cancellable(clock.deadline),
             spark_failures(),

@@ -89,12 +89,17 @@ class Wanted:
 
 
 def columns_in(loaded: Loaded, columns: Sequence[SourceColumn]) -> tuple[Column, ...]:
-    measured = zip(columns, loaded.statistics.distinct, loaded.contents, strict=False)
+    return columns_with(columns, loaded.statistics.distinct, loaded.contents)
+
+
+def columns_with(
+    columns: Sequence[SourceColumn], distinct: Sequence[int], contents: Sequence[Contents | None]
+) -> tuple[Column, ...]:
     return tuple(
-        Column(column.name, distinct, column.field.type, *contents, column.parts)
-        if contents
+        Column(column.name, values, column.field.type, *own, column.parts)
+        if own
         else Column(column.name, None, column.field.type, None, None, None, column.parts)
-        for column, distinct, contents in measured
+        for column, values, own in zip(columns, distinct, contents, strict=False)
     )
 
 
@@ -114,9 +119,19 @@ def in_process(
 
 
 def load_if_small(wanted: Wanted) -> AbstractContextManager[Loaded] | None:
+    if not (small := fetch_if_small(wanted, notes := Notes())):
+        return None
+    return nullcontext(replace(in_process(small[0], wanted, notes), fetched_from=small[1]))
+
+
+def small_rows(columns: int) -> int:
+    return SMALL_CELLS // max(columns, _NARROWEST)
+
+
+def fetch_if_small(wanted: Wanted, notes: Notes) -> "tuple[pa.Table, SparkSession] | None":
     """Spark's jobs take seconds however few the rows, so a small table is fetched, in one read."""
-    source, columns, notes = wanted.source, wanted.columns, Notes()
-    most = min(wanted.driver_rows, SMALL_CELLS // max(len(columns), _NARROWEST))
+    source, columns = wanted.source, wanted.columns
+    most = min(wanted.driver_rows, small_rows(len(columns)))
     if wanted.where.engine != "auto" or not most:
         return None
     require_readable(source, columns)
@@ -129,12 +144,9 @@ def load_if_small(wanted: Wanted) -> AbstractContextManager[Loaded] | None:
             table = collect_if_few(trial[0], notes, trial[1], "fetching a small table")
     except SdpError as error:
         if source.adapts_to(error):
-            return load_if_small(wanted)
+            return fetch_if_small(wanted, notes)
         raise
-    if table is None:
-        return None
-    spark = trial[0].frame.sparkSession
-    return nullcontext(replace(in_process(table, wanted, notes), fetched_from=spark))
+    return None if table is None else (table, trial[0].frame.sparkSession)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -12,7 +12,7 @@ from sdp_spark.insights import explanation
 from sdp_spark.insights.evidence import weigh
 from sdp_spark.insights.findings import Finding, hierarchies, single_column_keys, strong_findings
 from sdp_spark.insights.splits import Split, propose_splits
-from sdp_spark.model import audit, checks, profile, saved
+from sdp_spark.model import audit, checks, profile, saved, schema
 from sdp_spark.model.dependency import Dependency, parse_one
 from sdp_spark.model.errors import InputError
 from sdp_spark.reports import formats
@@ -107,8 +107,8 @@ class Audit(audit.Audit):
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Audit":
         """From a file that `to_json` or `--format json` wrote."""
-        if isinstance(found := load_result(path), Audit):
-            return found
+        if isinstance(found := saved.load_result(path), audit.Audit):
+            return Audit._of(found, None)
         raise InputError(f"{os.fspath(path)} is a profile. Open it with Profile.load.")
 
     @staticmethod
@@ -160,6 +160,38 @@ class Audit(audit.Audit):
         return {name: value for name, value in vars(self).items() if name != "_cells"}
 
 
-def load_result(path: str | os.PathLike[str]) -> Profile | Audit:
-    found = saved.load_result(path)
+class Schema(schema.Schema):
+    """Tables, their keys and their joins. In a notebook, it shows as a report with a diagram."""
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Schema":
+        """From a file that `to_json` or `--format json` wrote."""
+        if isinstance(found := load_any(path), Schema):
+            return found
+        raise InputError(f"{os.fspath(path)} is no schema. Make one with `sdp-spark schema`.")
+
+    def to_spark(self, spark: "SparkSession") -> "DataFrame":
+        """One row for each join."""
+        rows = [(*astuple(join)[:9], self.complete) for join in self.joins]
+        names = "table string, columns array<string>, parent string, parent_columns array<string>"
+        counts = "orphans long, blanks long, extra_rows long"
+        return spark.createDataFrame(
+            rows, f"{names}, level string, {counts}, evidence string, complete boolean"
+        )
+
+    def render(self, format: str, *, dialect: str = "spark") -> str:
+        """In any format of `sdp-spark schema`. `dialect` is for the exports."""
+        return formats.render_schema(self, format, formats.Style(dialect=dialect))
+
+    def __str__(self) -> str:
+        return self.render("table").rstrip()
+
+    def _repr_html_(self) -> str:
+        return formats.render_schema(self, "html", formats.Style(is_embedded=True))
+
+
+def load_any(path: str | os.PathLike[str]) -> Profile | Audit | Schema:
+    found = saved.load_any(path)
+    if isinstance(found, schema.Schema):
+        return Schema(**vars(found))
     return Audit._of(found, None) if isinstance(found, audit.Audit) else Profile._of(found, None)

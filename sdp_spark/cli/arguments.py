@@ -10,7 +10,13 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import ENGINES, rows_or_share
 from sdp_spark.model.strategy import STRATEGIES
 from sdp_spark.reports.exports.sql import DIALECTS
-from sdp_spark.reports.formats import AUDIT_FORMATS, CHECK_FORMATS, PAGE_FORMATS, PROFILE_FORMATS
+from sdp_spark.reports.formats import (
+    AUDIT_FORMATS,
+    CHECK_FORMATS,
+    PAGE_FORMATS,
+    PROFILE_FORMATS,
+    SCHEMA_FORMATS,
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -66,6 +72,17 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
         "--strategy", choices=STRATEGIES, default="auto", help="auto, or a variant of the paper"
     )
     _add_dialect(_add_output_options(discover, PROFILE_FORMATS))
+    schema = command(
+        "schema",
+        "find the keys of many tables, and the joins among them",
+        "(FOLDER | PATH PATH ... | [JDBC_URL] --table 'SCHEMA.*')",
+        f"{failures}, 3 incomplete: a table was lost, or the time limit, 4 engine failure",
+    )
+    add_source_options(schema)
+    _add_more_paths(schema)
+    add_reading_options(schema)
+    _add_limits(_add_run_options(schema, default_engine))
+    _add_dialect(_add_output_options(schema, SCHEMA_FORMATS))
     check = command(
         "check",
         "tell how far known FDs and keys are from holding",
@@ -73,12 +90,13 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
         f"1 an FD or a key is broken, {failures}, 4 engine failure",
     )
     add_source_options(check)
+    _add_more_paths(check)
     _add_check_options(check)
     add_reading_options(check)
     _add_run_options(check, default_engine)
     _add_output_options(check, CHECK_FORMATS)
     _add_report_options(
-        command("report", "show a saved profile or audit in any format", "PROFILE.json", failures)
+        command("report", "show a saved result in any format", "PROFILE.json", failures)
     )
     monitor = command(
         "monitor",
@@ -98,6 +116,10 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
         add_options(each)
         _add_output_options(each, PAGE_FORMATS)
     return parser
+
+
+def _add_more_paths(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("more_paths", nargs="*", metavar="PATH", help="a schema's other tables")
 
 
 def _add_audit_options(parser: argparse.ArgumentParser) -> None:
@@ -145,7 +167,7 @@ def _add_check_options(parser: argparse.ArgumentParser) -> None:
         "--against",
         metavar="FILE",
         help="a saved audit: its best key and its rules, each no worse than it was; "
-        "or a saved profile: its FDs and its constants",
+        "a saved profile: its FDs and its constants; or a saved schema: its keys and joins",
     )
     add(
         "--max-error",
@@ -167,13 +189,13 @@ def _add_report_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "profile",
         metavar="PROFILE.json",
-        help="as `discover` or `audit` writes it with --format json",
+        help="as `discover`, `audit` or `schema` writes it with --format json",
     )
     parser.add_argument(
         "--explain", action="append", metavar="FD", help="say only where this FD stands"
     )
     _add_ignore(parser)
-    output = _add_output_options(parser, PROFILE_FORMATS)
+    output = _add_output_options(parser, (*PROFILE_FORMATS, "ddl"))
     _add_dialect(output)
     output.add_argument(
         "--table", metavar="NAME", help="the table's name in SQL, in dbt or in a contract"
@@ -271,7 +293,7 @@ def _add_output_options(
 
 def _add_dialect(group: "argparse._ArgumentGroup") -> None:
     group.add_argument(
-        "--dialect", choices=DIALECTS, default="spark", help="for --format sql and odcs"
+        "--dialect", choices=DIALECTS, default="spark", help="for --format sql, ddl and odcs"
     )
 
 

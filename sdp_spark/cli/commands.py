@@ -1,4 +1,4 @@
-"""The commands for one table, from their arguments to their exit codes."""
+"""The commands for one table or one schema, from their arguments to their exit codes."""
 
 from argparse import Namespace
 from functools import partial
@@ -6,7 +6,8 @@ from functools import partial
 from sdp_spark.api.auditing import Request
 from sdp_spark.api.checking import check
 from sdp_spark.api.discovery import discover
-from sdp_spark.api.results import Audit, Profile, load_result
+from sdp_spark.api.mapping import schema
+from sdp_spark.api.results import Audit, Profile, Schema, load_any
 from sdp_spark.cli.interruption import Interruption
 from sdp_spark.cli.output import Output
 from sdp_spark.cli.reading import reading_keywords
@@ -19,7 +20,7 @@ from sdp_spark.model.options import Options, Placement, Tolerance
 from sdp_spark.model.reading import Reading
 from sdp_spark.reports import formats
 
-_BROKEN, _TIME_LIMIT = 1, 3
+_BROKEN, _INCOMPLETE = 1, 3
 
 
 def run_audit(arguments: Namespace) -> int:
@@ -45,7 +46,7 @@ def run_audit(arguments: Namespace) -> int:
     _write(audit, output, formats.Style(dialect=arguments.dialect))
     if file:
         file.confirm(audit)
-    return _TIME_LIMIT if audit.timed_out else 0
+    return _INCOMPLETE if audit.timed_out else 0
 
 
 def run_discover(arguments: Namespace) -> int:
@@ -75,12 +76,36 @@ def run_discover(arguments: Namespace) -> int:
     _write(profile, output, formats.Style(dialect=arguments.dialect))
     if interruption.has_happened:
         raise KeyboardInterrupt
-    return 0 if profile.complete else _TIME_LIMIT
+    return 0 if profile.complete else _INCOMPLETE
+
+
+def run_schema(arguments: Namespace) -> int:
+    _request_session(arguments)
+    output = Output(arguments, formats.SCHEMA_FORMATS, [arguments.path, *arguments.more_paths])
+    found = schema(
+        _paths(arguments),
+        engine=arguments.engine,
+        driver_rows=arguments.driver_rows,
+        scratch=arguments.scratch,
+        time_limit=arguments.time_limit,
+        progress=not arguments.quiet,
+        **reading_keywords(arguments),
+    )
+    _write(found, output, formats.Style(dialect=arguments.dialect))
+    return 0 if found.complete else _INCOMPLETE
+
+
+def _paths(arguments: Namespace) -> object:
+    return [arguments.path, *arguments.more_paths] if arguments.more_paths else arguments.path
 
 
 def run_report(arguments: Namespace) -> int:
     output = Output(arguments, formats.PROFILE_FORMATS, [arguments.profile])
-    result = load_result(arguments.profile)
+    result = load_any(arguments.profile)
+    if isinstance(result, Schema) and (arguments.ignore or arguments.explain or arguments.table):
+        raise InputError(
+            "--ignore, --explain and --table do not apply to a schema. Leave them out."
+        )
     if arguments.ignore and not isinstance(result, Audit):
         raise InputError("--ignore needs an audit, and this is a profile. Leave it out.")
     if isinstance(result, Audit):
@@ -88,7 +113,7 @@ def run_report(arguments: Namespace) -> int:
     if not arguments.explain:
         _write(result, output, formats.Style(dialect=arguments.dialect, table=arguments.table))
         return 0
-    if isinstance(result, Audit):
+    if not isinstance(result, Profile):
         raise InputError("--explain needs a profile, and this is an audit. Use `check --fd`.")
     if output.format != "table":
         raise InputError("--explain answers in plain text. Leave the format out.")
@@ -97,11 +122,16 @@ def run_report(arguments: Namespace) -> int:
     return 0
 
 
-def _write(result: Profile | Audit, output: Output, style: formats.Style) -> None:
+def _write(result: Profile | Audit | Schema, output: Output, style: formats.Style) -> None:
     if output.dbt_project is not None:
-        from sdp_spark.reports.exports import dbt
+        from sdp_spark.reports.exports import dbt, of_schema
 
-        output.write_into_project(dbt.project_files(result, style.table))
+        if isinstance(result, Schema):
+            output.write_into_project(of_schema.dbt_files(result))
+        else:
+            output.write_into_project(dbt.project_files(result, style.table))
+    elif isinstance(result, Schema):
+        output.write(partial(formats.render_schema, result), style)
     elif isinstance(result, Audit):
         output.write(partial(formats.render_audit, result), style)
     else:
@@ -111,10 +141,16 @@ def _write(result: Profile | Audit, output: Output, style: formats.Style) -> Non
 
 def run_check(arguments: Namespace) -> int:
     _request_session(arguments)
-    inputs = [arguments.path, arguments.against]
+    inputs = [arguments.path, *arguments.more_paths, arguments.against]
+    if arguments.more_paths and not (
+        arguments.against and isinstance(load_any(arguments.against), Schema)
+    ):
+        raise InputError(
+            "Only a schema has several tables. Name one path, or a 'pattern' in quotes."
+        )
     output = Output(arguments, formats.CHECK_FORMATS, inputs)
     report = check(
-        arguments.path,
+        _paths(arguments),
         arguments.fd,
         keys=arguments.key,
         against=arguments.against,

@@ -8,7 +8,7 @@ from contextlib import suppress
 from enum import IntEnum
 
 from sdp_spark.cli.arguments import build_parser
-from sdp_spark.cli.commands import run_audit, run_check, run_discover, run_report
+from sdp_spark.cli.commands import run_audit, run_check, run_discover, run_report, run_schema
 from sdp_spark.cli.output import tell
 from sdp_spark.cluster.jobs import Terminated, terminate
 from sdp_spark.cluster.session import stop_own_session
@@ -53,6 +53,7 @@ def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -
         commands = {
             "audit": run_audit,
             "discover": run_discover,
+            "schema": run_schema,
             "check": run_check,
             "report": run_report,
         }

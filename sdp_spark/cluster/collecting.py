@@ -10,13 +10,11 @@ from functools import partial
 import pyarrow as pa
 
 from sdp_spark.cluster import keyed
-from sdp_spark.cluster.inputs import Reader, SparkInput
+from sdp_spark.cluster.inputs import Reader, SparkInput, all_or_none
 from sdp_spark.kernels.arrays.buffers import empty_table, from_streams, to_stream
 from sdp_spark.kernels.arrays.wire import Keyed, from_bytes, from_message, to_message
 from sdp_spark.model.reading import Notes
 
-MOST_BYTES = 192 << 20
-"""A worker holds them until it knows that they are all, and the driver's JVM gets them at once."""
 _TOO_MANY = "too many rows"
 
 
@@ -24,10 +22,9 @@ def collect(rows: SparkInput, notes: Notes, description: str = "collecting the t
     read = rows.read
 
     def serialise(batches: Iterable[pa.RecordBatch]) -> Iterator[Keyed]:
-        """Nothing is sent until all has come. A socket that is full both ways can stall."""
         seen = Notes()
-        held = [to_stream(batch, "lz4") for batch in (read(batches, seen) if read else batches)]
-        yield from ((0, from_bytes(stream)) for stream in held)
+        for batch in read(batches, seen) if read else batches:
+            yield 0, from_bytes(to_stream(batch, "lz4"))
         yield 0, [*from_bytes(b""), *from_message(seen)]
 
     streams = []
@@ -43,19 +40,14 @@ def collect(rows: SparkInput, notes: Notes, description: str = "collecting the t
 def collect_if_few(rows: SparkInput, notes: Notes, most: int, description: str) -> pa.Table | None:
     """If there are more rows, none of them reaches the driver."""
     frame = rows.frame if rows.read else rows.frame.limit(most + 1)
-    all_or_none = partial(_all_or_none, rows.read, most)
-    table = collect(replace(rows, frame=frame.coalesce(1), read=all_or_none), notes, description)
+    read = partial(_all_or_none, rows.read, most)
+    table = collect(replace(rows, frame=frame.coalesce(1), read=read), notes, description)
     return None if notes.pop(_TOO_MANY, 0) else table
 
 
 def _all_or_none(
     read: Reader | None, most: int, batches: Iterable[pa.RecordBatch], notes: Notes
 ) -> list[pa.RecordBatch]:
-    held, room = list[pa.RecordBatch](), MOST_BYTES
-    for batch in read(batches, notes) if read else batches:
-        most, room = most - len(batch), room - batch.nbytes
-        if most < 0 or room < 0:
-            notes[_TOO_MANY] = 1
-            return []
-        held.append(batch)
-    return held
+    held = all_or_none(read, most, batches, notes)
+    notes[_TOO_MANY] = int(held is None)
+    return held or []

@@ -18,6 +18,7 @@ from pyspark.sql.types import StructType
 from sdp_spark.cluster import jobs
 from sdp_spark.cluster.framing import COMPRESSED, compress_rows, from_rows, to_rows
 from sdp_spark.cluster.session import is_classic
+from sdp_spark.cluster.stalls import unstalled
 from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Task, unpack
 
 RECORD_SCHEMA = "key long, data binary"
@@ -33,11 +34,15 @@ def map_batches(
     schema: StructType | str,
 ) -> DataFrame:
     """Every task goes through here, so that none is pickled before the registration above."""
+
+    def steady(batches: Any) -> Any:
+        return unstalled(task, batches)
+
     if is_classic(rows.sparkSession):
-        return rows.mapInArrow(task, schema)
+        return rows.mapInArrow(steady, schema)
     # Connect pickles a task anew for each request, and the cache knows a plan by those bytes. They
     # can change, since pickling an object leaves a note on its class. So they are fixed here.
-    fixed = cloudpickle.dumps(task)
+    fixed = cloudpickle.dumps(steady)
 
     def run(batches: Any) -> Any:
         return pickle.loads(fixed)(batches)

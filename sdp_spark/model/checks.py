@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from sdp_spark.model.constraints import FD, ROW_KINDS, Constraint, as_fd, as_key
+from sdp_spark.model.constraints import FD, ROW_KINDS, Constraint, as_fd, as_join, as_key, qualified
 from sdp_spark.model.profile import FORMAT_VERSION, Origin
 
 
@@ -70,9 +70,41 @@ class KeyCheck:
     """Rows minus groups."""
     examples: tuple[Duplicate, ...]
     allowed_duplicates: int
+    table: str | None = None
+    """In a schema."""
+
+    @property
+    def constraint(self) -> Constraint[str]:
+        return as_key(self.columns if self.table is None else qualified(self.table, self.columns))
 
     def __str__(self) -> str:
-        return str(as_key(self.columns))
+        return str(self.constraint)
+
+
+@dataclass(frozen=True)
+class JoinCheck:
+    """As `Check`, for a join of a schema. Its counts are those of `Join`."""
+
+    table: str
+    columns: tuple[str, ...]
+    parent: str
+    parent_columns: tuple[str, ...]
+    holds: bool
+    ok: bool
+    groups: int
+    violating_groups: int
+    """The values that match no parent."""
+    orphans: int
+    blanks: int
+    extra_rows: int
+    allowed_orphans: int
+
+    @property
+    def constraint(self) -> Constraint[str]:
+        return as_join(self.table, self.columns, self.parent, self.parent_columns)
+
+    def __str__(self) -> str:
+        return str(self.constraint)
 
 
 @dataclass(frozen=True)
@@ -132,12 +164,26 @@ class Verdict(NamedTuple):
 
 
 def verdicts_in(report: "CheckReport") -> list[Verdict]:
-    """The inverse of `for_users`. The first two classes end in the fields of a verdict."""
-    checks: list[tuple[Constraint[str], object]] = [
-        (as_key(key.columns), key) for key in report.keys
+    """The inverse of `for_users`."""
+    verdicts = [
+        Verdict(
+            k.constraint,
+            k.groups,
+            k.violating_groups,
+            k.duplicates,
+            k.examples,
+            k.allowed_duplicates,
+        )
+        for k in report.keys
     ]
-    checks += [(as_fd(fd.lhs, fd.rhs), fd) for fd in report.checks]
-    verdicts = [Verdict(each, *list(vars(check).values())[-5:]) for each, check in checks]
+    for fd in report.checks:
+        counts = fd.groups, fd.violating_groups, fd.rows_to_fix
+        verdicts.append(
+            Verdict(as_fd(fd.lhs, fd.rhs), *counts, fd.examples, fd.allowed_rows_to_fix)
+        )
+    for join in report.joins:
+        counts = join.groups, join.violating_groups, join.orphans
+        verdicts.append(Verdict(join.constraint, *counts, (), join.allowed_orphans))
     for rule in report.row_rules:
         counts = rule.checked, rule.rows_to_fix, rule.rows_to_fix
         constraint = Constraint(ROW_KINDS[rule.kind], rule.columns)
@@ -158,6 +204,7 @@ class CheckReport:
     seconds: float
     keys: tuple[KeyCheck, ...] = ()
     row_rules: tuple[RowCheck, ...] = ()
+    joins: tuple[JoinCheck, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2)

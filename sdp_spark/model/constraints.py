@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -39,6 +39,7 @@ ORDER = FD._replace(noun="row rule", heading="Row rule", pattern="{0} <= {1}", n
 SUM = ORDER._replace(pattern="{0} + {1} = {2}", name="sum")
 PRODUCT = ORDER._replace(pattern="{0} * {1} = {2}", name="product")
 ROW_KINDS = {kind.name: kind for kind in (ORDER, SUM, PRODUCT)}
+JOIN = Kind("join", "Join", 1, "{lhs} -> {rhs}", ("orphan", "orphans"), "consistency")
 SPELLING = FD._replace(noun="spelling", pattern="spelling of {rhs}")
 
 
@@ -101,3 +102,15 @@ def as_key(columns: Iterable[Any]) -> Constraint[Any]:
 
 def as_fd(lhs: Iterable[Any], rhs: Any) -> Constraint[Any]:
     return Constraint(FD, (*lhs, rhs))
+
+
+def as_join(
+    table: str, columns: Sequence[str], parent: str, parent_columns: Sequence[str]
+) -> Constraint[str]:
+    """For showing: its columns carry their tables' names."""
+    sides = *qualified(table, columns), *qualified(parent, parent_columns)
+    return Constraint(JOIN._replace(dependents=len(columns)), sides)
+
+
+def qualified(table: str, columns: Iterable[str]) -> list[str]:
+    return [f"{table}.{name}" for name in columns]

@@ -3,7 +3,7 @@
 import json
 import os
 import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -15,6 +15,8 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.layouts import DATE_LAYOUTS
 from sdp_spark.model.profile import FD, TOLERANT_VERSION, Column, Origin, Profile, Stats
 from sdp_spark.model.reading import NULL_RULES
+from sdp_spark.model.schema import FORMAT_VERSION as SCHEMA_VERSION
+from sdp_spark.model.schema import LEVELS, Schema
 
 T = TypeVar("T")
 
@@ -34,17 +36,24 @@ def load_profile(path: str | os.PathLike[str]) -> Profile:
 
 
 def load_result(path: str | os.PathLike[str]) -> Profile | Audit:
+    if isinstance(found := load_any(path), Schema):
+        raise InputError(
+            f"{os.fspath(path)} is a schema, of several tables. Open it with Schema.load, or give "
+            "it to `check --against`."
+        )
+    return found
+
+
+def load_any(path: str | os.PathLike[str]) -> Profile | Audit | Schema:
     """From the file that `to_json` or `--format json` wrote."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A profile, an audit or the path of one is needed, not {path!r}.")
     name = os.fspath(path)
     try:
         found = json.loads(Path(os.path.expanduser(path)).read_bytes())
-        is_audit = found.get("kind") == "audit"
-        require_known_format(
-            found["format_version"], AUDIT_VERSION if is_audit else TOLERANT_VERSION, name
-        )
-        return _audit(found) if is_audit else _profile(found)
+        build, newest = _KINDS.get(str(found.get("kind")), (_profile, TOLERANT_VERSION))
+        require_known_format(found["format_version"], newest, name)
+        return build(found)
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from error
     except InputError:
@@ -92,6 +101,30 @@ def _audit(found: dict[str, Any]) -> Audit:
     return audit
 
 
+def _schema(found: dict[str, Any]) -> Schema:
+    schema = rebuild(Schema, found)
+    tables = {table.name: table for table in schema.tables}
+    dirt = [(t.name, k.columns, k.duplicates) for t in schema.tables for k in t.keys]
+    for join in schema.joins:
+        sizes = {len(join.columns), len(join.parent_columns), len(join.loose or join.columns)}
+        if len(sizes) > 1 or join.level not in LEVELS:
+            raise ValueError(f"a join of {join.table!r} has sides of two sizes, or no known level")
+        dirt.append((join.table, join.columns, join.orphans))
+        dirt.append((join.parent, join.parent_columns, join.parent_duplicates))
+    for name, columns, rows in dirt:
+        known = [column.name for column in tables[name].columns] or columns
+        if not (columns and set(columns) <= set(known) and 0 <= rows <= tables[name].rows):
+            raise ValueError(f"a key or a join does not fit the table {name!r}")
+    _require_options(schema.options)
+    return schema
+
+
+_KINDS: dict[str, tuple[Callable[[Any], Profile | Audit | Schema], int]] = {
+    "audit": (_audit, AUDIT_VERSION),
+    "schema": (_schema, SCHEMA_VERSION),
+}
+
+
 def _require_row_rule(rule: RowRule) -> None:
     size, formats = (2, DATE_LAYOUTS) if rule.kind == "order" else (3, ["number"])
     terms = rule.constraint.terms if rule.kind in ROW_KINDS else ()
@@ -106,11 +139,19 @@ def _require_sense(result: Profile | Audit, fds: Sequence[FD | Rule], names: Seq
         raise ValueError(f"it has an FD on {column!r}, but no such column")
     if any(not 0 < fd.groups <= result.rows or fd.rhs in fd.lhs for fd in fds):
         raise ValueError("an FD has more groups than the table has rows, or is trivial")
-    for values, kinds in ((result.options, _OPTIONS), (result.source.details, _DETAILS)):
-        for name in values.keys() & kinds.keys():
-            _field(name, _builder(kinds[name]), values[name])
-    if result.options.get("nulls", "equal") not in NULL_RULES:
+    _require_types(result.source.details, _DETAILS)
+    _require_options(result.options)
+
+
+def _require_options(options: Mapping[str, Any]) -> None:
+    _require_types(options, _OPTIONS)
+    if options.get("nulls", "equal") not in NULL_RULES:
         raise ValueError(f"nulls must be one of {', '.join(NULL_RULES)}")
+
+
+def _require_types(values: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
+    for name in values.keys() & kinds.keys():
+        _field(name, _builder(kinds[name]), values[name])
 
 
 def require_known_format(version: int, newest: int, name: str) -> None:

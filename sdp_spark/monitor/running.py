@@ -1,17 +1,14 @@
 """A whole run: each source in turn, against its history."""
 
-import fnmatch
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from sdp_spark.cluster.failures import spark_failures
-from sdp_spark.cluster.session import get_session
 from sdp_spark.model.clock import Clock
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.errors import InputError, SdpError
-from sdp_spark.model.names import backticked
+from sdp_spark.model.reading import Reading
 from sdp_spark.model.runs import Run, Summary
 from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past
@@ -20,6 +17,7 @@ from sdp_spark.monitor.history.store import History
 from sdp_spark.monitor.quiet import QuietNight
 from sdp_spark.monitor.source_run import failed, run_source
 from sdp_spark.reports.progress import listener_for
+from sdp_spark.sources.several import tables_in
 
 
 @dataclass(frozen=True)
@@ -112,16 +110,4 @@ def _expanded(config: Config, run_id: str) -> Iterator[Watch | Run]:
 
 
 def _matching(pattern: str) -> list[str]:
-    schema, dot, wanted = pattern.rpartition(".")
-    with spark_failures():
-        tables = get_session().sql(f"SHOW TABLES{f' IN {schema}' * bool(dot)}").collect()
-    names = sorted(
-        row["tableName"]
-        for row in tables
-        if fnmatch.fnmatchcase(row["tableName"].lower(), wanted.lower())
-        and not row["isTemporary"]
-        and not row["tableName"].startswith("sdp_spark_")  # another run's scratch data
-    )
-    if not names:
-        raise InputError(f"No table matches {pattern}. Check the pattern.")
-    return [schema + dot + (n if n.isidentifier() else backticked(n)) for n in names]
+    return [str(each.reading.table) for each in tables_in(None, Reading(table=pattern), "auto")]

@@ -126,6 +126,14 @@ class Samples:
         found = self._ask({UNIFORM: rules} if rules else {}, read, "exceptions")
         return [list(map(Explainer._make, some)) for some in found]
 
+    def read_uniform(
+        self,
+        columns: Sequence[int],
+        read: Callable[[Block, Sequence[int]], Iterable[Any]],
+        about: str,
+    ) -> list[Any]:
+        return self._ask({UNIFORM: columns}, read, about)
+
     @cached_property
     def drawn(self) -> Data:
         """Each sample, keyed by its column."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -31,7 +31,11 @@ from sdp_spark.passes.flow import Data, Flow, total
 _VALUES, _COUNTS, _RESPELT, _REQUESTS = range(4)
 
 
-def look_up(flow: Flow, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int, int], Any]:
+def look_up(
+    flow: Flow,
+    wanted: Mapping[int, Collection[int]],
+    shown: Callable[[pa.Array], Iterable[Any]] = lambda values: map(as_json, values),
+) -> dict[tuple[int, int], Any]:
     """For the driver: the value of each wanted fingerprint of each column, fit for JSON."""
     columns = len(flow.distinct)
 
@@ -40,7 +44,7 @@ def look_up(flow: Flow, wanted: Mapping[int, Collection[int]]) -> dict[tuple[int
         for raw in (RawValues.join([arrays]) for _, arrays in raw_values):
             found, values = raw.of(missing[raw.column])
             numbers = (word * columns + raw.column for word in missing[raw.column][found].tolist())
-            yield 0, from_message(list(zip(numbers, map(as_json, values), strict=True)))
+            yield 0, from_message(list(zip(numbers, shown(values), strict=True)))
             missing[raw.column] = np.delete(missing[raw.column], found)
 
     messages = flow.transform(flow.raw_values(wanted), task)

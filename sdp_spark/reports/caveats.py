@@ -214,3 +214,11 @@ def about_limits(limits: Limits) -> list[str]:
             "with many values may be missed. Name fewer columns with --column."
         )
     return warnings
+
+
+def about_unreached(tables: Sequence[str]) -> str:
+    more = f" and {len(tables) - 3:,} more" if tables[3:] else ""
+    return (
+        f"The time limit was reached before {', '.join(tables[:3])}{more} could be read. Joins "
+        "that lead there are missing, or may have found another parent."
+    )

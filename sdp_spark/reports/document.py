@@ -91,6 +91,31 @@ class Graph:
 
 
 @dataclass(frozen=True)
+class Entity:
+    name: str
+    key: Sequence[str]
+    note: str
+
+
+@dataclass(frozen=True)
+class Relation:
+    child: str
+    columns: Sequence[str]
+    parent: str
+    is_one_to_one: bool
+    is_optional: bool
+    trouble: str
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """Of tables and their joins."""
+
+    entities: Sequence[Entity]
+    relations: Sequence[Relation]
+
+
+@dataclass(frozen=True)
 class Folded:
     """Closed until the reader asks, where the format allows that."""
 
@@ -98,7 +123,7 @@ class Folded:
     blocks: "Sequence[Block]"
 
 
-Block: TypeAlias = Heading | Paragraph | Items | Table | Tiles | Code | Graph | Folded
+Block: TypeAlias = Heading | Paragraph | Items | Table | Tiles | Code | Graph | Diagram | Folded
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.options import require_one_of
 from sdp_spark.model.profile import Profile
 from sdp_spark.model.runs import Summary
+from sdp_spark.model.schema import Schema
 from sdp_spark.reports import of_profile
 from sdp_spark.reports.document import Document
 from sdp_spark.reports.exports.sql import DIALECTS, queries
@@ -18,6 +19,7 @@ PAGE_FORMATS = ("table", "json", "markdown", "html")
 GUARD_FORMATS = ("sql", "dbt", "dbt-macro", "dqx", "odcs")
 PROFILE_FORMATS = (*PAGE_FORMATS, "csv", "splits", *GUARD_FORMATS)
 AUDIT_FORMATS = (*PAGE_FORMATS, *GUARD_FORMATS)
+SCHEMA_FORMATS = (*PAGE_FORMATS, "sql", "ddl", "dbt", "dbt-macro")
 CHECK_FORMATS = (*PAGE_FORMATS, "junit")
 
 
@@ -93,6 +95,23 @@ def render_audit(audit: Audit, name: str, style: Style) -> str:
     bare = replace(audit, rules=tuple(replace(rule, examples=()) for rule in audit.rules))
     fits = (n for n in range(12, 0, -1) if shown(of_audit.brief(bare, n)).count("\n") <= _LINES)
     return shown(of_audit.brief(audit, next(fits, 1)))
+
+
+def render_schema(schema: Schema, name: str, style: Style) -> str:
+    from sdp_spark.reports import of_schema
+    from sdp_spark.reports.exports import of_schema as exports
+
+    require_one_of("format", name, SCHEMA_FORMATS)
+    if name == "json":
+        return schema.to_json() + "\n"
+    if name == "sql":
+        return exports.orphan_queries(schema, DIALECTS[style.dialect])
+    if name == "ddl":
+        require_one_of("For ddl, dialect", style.dialect, ("spark", "postgres"))
+        return exports.constraints(schema, DIALECTS[style.dialect])
+    if name in ("dbt", "dbt-macro"):
+        return exports.dbt_schema(schema) if name == "dbt" else exports.dbt_macro()
+    return render((of_schema.brief if name == "table" else of_schema.full)(schema), name, style)
 
 
 def _render_guards(result: Profile | Audit, name: str, style: Style) -> str:

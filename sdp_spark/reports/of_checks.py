@@ -5,7 +5,7 @@ from itertools import groupby
 from xml.etree import ElementTree
 
 from sdp_spark.model.checks import CheckReport, Verdict, verdicts_in
-from sdp_spark.model.constraints import ORDER, Kind
+from sdp_spark.model.constraints import JOIN, ORDER, Kind
 from sdp_spark.model.names import printable
 from sdp_spark.reports import phrases
 from sdp_spark.reports.document import (
@@ -28,7 +28,7 @@ def report(found: CheckReport) -> Document:
     by_kind = {kind: list(some) for kind, some in groupby(verdicts, _heading)}
     has_shares = any(each.allowed > allowed for each in verdicts)
     blocks: list[Block] = [
-        _summary(by_kind),
+        _summary(by_kind, found.ok),
         *(_table(*each, has_shares) for each in by_kind.items()),
     ]
     if has_shares:
@@ -50,17 +50,20 @@ def report(found: CheckReport) -> Document:
 
 
 def _heading(verdict: Verdict) -> Kind:
-    """All kinds of row rule share a table."""
-    return ORDER if verdict.constraint.kind.name else verdict.constraint.kind
+    """All kinds of row rule share a table, and so do joins of any size."""
+    kind = verdict.constraint.kind
+    return ORDER if kind.name else JOIN if kind.noun == JOIN.noun else kind
 
 
-def _summary(by_kind: Mapping[Kind, Sequence[Verdict]]) -> Paragraph:
+def _summary(by_kind: Mapping[Kind, Sequence[Verdict]], is_ok: bool) -> Paragraph:
     kinds = [
         (sum(not each.ok for each in some), counted(len(some), kind.noun))
         for kind, some in by_kind.items()
     ]
     if failed := [f"{broken:,} of {checked}" for broken, checked in kinds if broken]:
         return Paragraph(f"FAILED: {' and '.join(failed)} broken.", "bad")
+    if not is_ok:
+        return Paragraph("FAILED: the warnings say why.", "bad")
     return Paragraph(f"OK: {' and '.join(checked for _, checked in kinds)} checked.", "good")
 
 

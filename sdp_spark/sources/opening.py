@@ -22,12 +22,8 @@ from sdp_spark.sources.protocol import Source
 @contextmanager
 def open_source(data: object, reading: Reading, engine: str) -> Iterator[Source]:
     location = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
-    refuse_secrets(location, reading.options)
     is_database = is_jdbc(location, reading)
-    hidden = list(reading.from_environment().values())
-    secrets = [*hidden, *(reading.password().values() if is_database else ())]
-    locations = [location or "", *reading.options.values(), *hidden]
-    with keeping_secrets(lambda text: scrubbed(text, secrets, locations)), ExitStack() as cleanup:
+    with secrets_kept(location, reading) as hidden, ExitStack() as cleanup:
         if is_database:
             from sdp_spark.sources.spark.jdbc.source import open_jdbc
 
@@ -36,6 +32,17 @@ def open_source(data: object, reading: Reading, engine: str) -> Iterator[Source]
             source = _open_and_filter(data, location, reading, engine, cleanup)
         source.origin = _public(source.origin, hidden)
         yield source
+
+
+@contextmanager
+def secrets_kept(location: str | None, reading: Reading) -> Iterator[list[str]]:
+    """No error that is raised inside has one. It gives the values of the environment's options."""
+    refuse_secrets(location, reading.options)
+    hidden = list(reading.from_environment().values())
+    secrets = [*hidden, *(reading.password().values() if is_jdbc(location, reading) else ())]
+    locations = [location or "", *reading.options.values(), *hidden]
+    with keeping_secrets(lambda text: scrubbed(text, secrets, locations)):
+        yield hidden
 
 
 def is_jdbc(location: str | None, reading: Reading) -> bool:

@@ -65,7 +65,7 @@ def test_the_limit_on_the_drivers_rows_holds(frame, limit, engine):
 
 
 def test_few_rows_of_many_bytes_stay_on_spark(frame, monkeypatch):
-    monkeypatch.setattr("sdp_spark.cluster.collecting.MOST_BYTES", 1000)
+    monkeypatch.setattr("sdp_spark.cluster.inputs.MOST_BYTES", 1000)
     assert sdp_spark.discover(frame, max_lhs=0).stats.engine == "spark"
 
 

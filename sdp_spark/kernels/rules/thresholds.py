@@ -138,3 +138,22 @@ STEPS_PER_PERIOD = 40
 """Months come in steps of a day. Times that lie further apart are instants, unique by luck."""
 LONG_IDENTIFIER = 16
 """Bytes. A longer code was made up by a machine."""
+
+# Joins
+
+LONGEST_JOINED = 100
+"""Bytes in the average value. Nobody joins on a description."""
+UNIQUE = 0.9
+"""Values for each filled row, for a column to be a parent. A lake has a few duplicates."""
+LEAST_JOINED, LEAST_JOINED_IF_NAMED = 0.5, 0.1
+"""Of a child's rows, those that must have a parent. A name can vouch for a join that lost most."""
+NEARLY_ALL = 0.9
+"""The same, where little else speaks for the join."""
+DENSE_IDS = 0.5
+"""If the parent has more of the numbers in a range, finding a number there says nothing."""
+LEAST_CHANCE = 1 / 32
+"""For one value. Even a long text, such as a city's name, turns up in unrelated tables."""
+SURPRISING = 14
+"""Bits: three texts. A schema has some ten thousand pairs of columns."""
+LEAST_USED, LEAST_REACH = 0.5, 0.6
+"""Of a parent's dense ids: the share that a reference uses, and how far up their range it goes."""

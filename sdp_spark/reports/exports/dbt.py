@@ -146,7 +146,11 @@ def _row_macro() -> str:
 def _group_macro(result: Result) -> str:
     """A project may have both files or either, so they share no macro."""
     test = _FD_TEST if is_strict(result) else _AUDIT_TEST
-    return test + _COLUMN_MACRO.replace("TEST", _generic_test(result))
+    return test + column_macro(_generic_test(result))
+
+
+def column_macro(prefix: str) -> str:
+    return _COLUMN_MACRO.replace("TEST", prefix)
 
 
 def schema(result: Result, table: str | None) -> str:
@@ -187,12 +191,12 @@ def _test(result: Result, guard: Guard, model: str) -> Iterator[str]:
     yield f"    name: {json.dumps(f'{_identifier(model)}_{guard.identifier}')}"
     yield "    arguments:"
     if rule.terms:
-        yield f"      columns: [{', '.join(map(_name, rule.columns))}]"
+        yield f"      columns: [{', '.join(map(argument, rule.columns))}]"
         yield f"      formats: {json.dumps([term.format for term in rule.terms])}"
         yield f"      broken: {json.dumps(is_broken(rule, value_names(rule)))}"
     else:
-        yield f"      lhs: [{', '.join(map(_name, rule.lhs))}]"
-        yield from (f"      rhs: {_name(name)}" for name in rule.dependents)
+        yield f"      lhs: [{', '.join(map(argument, rule.lhs))}]"
+        yield from (f"      rhs: {argument(name)}" for name in rule.dependents)
     if guard.tolerated:
         yield from (f"      tolerated: {guard.tolerated}", f"      of_rows: {result.rows}")
     if has_distinct_nulls(result) and not rule.terms:
@@ -217,8 +221,15 @@ def _identifier(model: str) -> str:
     return re.sub(r"\W", "_", model)
 
 
-def _name(name: str) -> str:
+def argument(name: str) -> str:
     """dbt renders each argument as a template, and calls one that looks like `ref(...)`."""
-    if _LIKE_A_TEMPLATE.search(name) or not name.isprintable():
-        return str(list(map(ord, name)))
-    return yaml.string(name)
+    return yaml.string(name) if _is_inert(name) else str(list(map(ord, name)))
+
+
+def is_literal(name: str) -> bool:
+    """Whether dbt's own tests can take it for a column, which they quote but do not escape."""
+    return _is_inert(name) and not re.search("[\"`']", name)
+
+
+def _is_inert(name: str) -> bool:
+    return name.isprintable() and not _LIKE_A_TEMPLATE.search(name)

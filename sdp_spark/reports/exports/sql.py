@@ -1,11 +1,12 @@
 """For each guard, a query that returns no rows while it holds."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from sdp_spark.model.names import printable
-from sdp_spark.model.profile import Column, Profile
+from sdp_spark.model.profile import Column, Origin, Profile
 from sdp_spark.reports.exports.guards import (
     Guard,
     Result,
@@ -38,8 +39,10 @@ class Dialect:
             return "'" + _VARIABLE.sub(r"\\u007b", escaped) + "'"
         return "'" + text.replace("'", "''") + "'"
 
-    def column(self, column: Column, hides_variables: bool = False) -> str:
-        first, *fields = names = list(map(self.name, column.path or [column.name]))
+    def column(self, column: Column, hides_variables: bool = False, alias: str = "") -> str:
+        names = list(map(self.name, column.path or [column.name]))
+        names[0] = f"{alias}.{names[0]}" if alias else names[0]
+        first, *fields = names
         if hides_variables and self.has_backslashes and any(map(_VARIABLE.search, names)):
             return f"IDENTIFIER({self.string('.'.join(names))})"
         return ".".join([f"({first})" if fields else first, *fields])
@@ -60,6 +63,10 @@ def table_parts(result: Result, table: str | None) -> list[str]:
             stem = name_of(source).partition(".")[0] if source.location else "my_table"
             return [re.sub(r"\W+", "_", stem).strip("_").lower() or "my_table"]
         table = str(source.details.get("table") or source.location)
+    return dotted_parts(table)
+
+
+def dotted_parts(table: str) -> list[str]:
     if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", table):
         return [table]
     # Unquoted, a name is folded to lower case in PostgreSQL, and its case is ignored elsewhere.
@@ -191,11 +198,17 @@ def _violating_groups(result: Result, fd: Guard, dialect: Dialect, table: str) -
 
 
 def _cell(column: Column, result: Result, dialect: Dialect, hides_variables: bool = False) -> str:
+    cell = dialect.column(column, hides_variables)
+    return as_compared(cell, column, result.options, result.source, dialect)
+
+
+def as_compared(
+    cell: str, column: Column, options: Mapping[str, Any], source: Origin, dialect: Dialect
+) -> str:
     """A text file's columns are all strings, but its table in a database may have typed them."""
-    cell, options = dialect.column(column, hides_variables), result.options
     markers = [
         *options.get("null", ()),
-        *[""] * bool(options.get("trim") and result.source.kind in ("csv", "excel")),
+        *[""] * bool(options.get("trim") and source.kind in ("csv", "excel")),
     ]
     folds = ["trim"] * bool(options.get("trim")) + ["lower"] * bool(options.get("ignore_case"))
     if column.type != "string" or not (markers or folds):

@@ -8,6 +8,7 @@ from sdp_spark.reports.document import (
     Block,
     Cell,
     Code,
+    Diagram,
     Document,
     Folded,
     Graph,
@@ -62,6 +63,8 @@ def _lines(block: Block) -> Iterator[str]:
             yield from (f"{fence}sql", *map(printable, text.rstrip().split("\n")), fence)
         case Graph():
             yield from ("```mermaid", "flowchart LR", *_mermaid(block), "```")
+        case Diagram():
+            yield from ("```mermaid", "erDiagram", *_entities(block), "```")
         case Folded(summary, blocks):
             yield f"<details><summary>{_escaped(summary)}</summary>"
             for inner in blocks:
@@ -78,18 +81,27 @@ def _row(cells: Sequence[Cell]) -> str:
 
 
 def _mermaid(graph: Graph) -> Iterator[str]:
-    """Nodes go by number. In a label, punctuation is written as character codes."""
+    """Nodes go by number."""
     numbers: dict[tuple[str, ...], int] = {}
     for arrow in graph.arrows:
         nodes = [tuple(arrow.lhs), *((name,) for name in arrow.rhs)]
         for node in nodes:
             if node not in numbers:
                 numbers[node] = len(numbers)
-                label = re.sub(
-                    r"[^\w ,=]|(?<![^\W_])_|_(?![^\W_])",
-                    lambda found: f"#{ord(found[0])};",
-                    ", ".join(node),
-                )
-                yield f'    n{numbers[node]}["{label}"]'
+                yield f'    n{numbers[node]}["{_label(", ".join(node))}"]'
         line = "-.->" if arrow.is_weak else "-->"
         yield from (f"    n{numbers[nodes[0]]} {line} n{numbers[end]}" for end in nodes[1:])
+
+
+def _entities(diagram: Diagram) -> Iterator[str]:
+    numbers = {entity.name: at for at, entity in enumerate(diagram.entities)}
+    yield from (f'    t{at}["{_label(name)}"]' for name, at in numbers.items())
+    for each in diagram.relations:
+        line = f"{'|o' if each.is_optional else '||'}--{'o|' if each.is_one_to_one else 'o{'}"
+        label = _label(", ".join(filter(None, [*each.columns, each.trouble])))
+        yield f'    t{numbers[each.parent]} {line} t{numbers[each.child]} : "{label}"'
+
+
+def _label(text: str) -> str:
+    """Punctuation is written as character codes."""
+    return re.sub(r"[^\w ,=]|(?<![^\W_])_|_(?![^\W_])", lambda found: f"#{ord(found[0])};", text)

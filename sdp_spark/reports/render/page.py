@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import html
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
@@ -12,6 +13,7 @@ from sdp_spark.reports.document import (
     Block,
     Cell,
     Code,
+    Diagram,
     Document,
     Figure,
     Folded,
@@ -21,6 +23,7 @@ from sdp_spark.reports.document import (
     Label,
     Names,
     Paragraph,
+    Relation,
     Table,
     Tiles,
     is_numeric,
@@ -28,6 +31,10 @@ from sdp_spark.reports.document import (
 )
 
 _DEEPEST_TREE = 4
+_LEGEND = (
+    "Each table, with its key, is followed by the tables that refer to it. A fork means many rows "
+    "for one. A table may stand more than once, so that no lines cross; in blue, it has a tree too."
+)
 
 
 def as_html(document: Document, is_embedded: bool) -> str:
@@ -89,6 +96,9 @@ def _block(block: Block) -> str:
             return "<pre>" + "\n".join(map(_escaped, text.split("\n"))) + "</pre>"
         case Graph(arrows):
             return f'<div class="graph">{"".join(_forest(arrows))}</div>'
+        case Diagram():
+            trees = "".join(_families(block))
+            return f'<p class="muted">{_LEGEND}</p><div class="schema">{trees}</div>'
         case Folded(summary, blocks):
             inner = "".join(map(_block, blocks))
             return f"<details><summary>{_escaped(summary)}</summary>{inner}</details>"
@@ -149,3 +159,30 @@ def _branch(lhs: tuple[str, ...], undrawn: dict[tuple[str, ...], Arrow], depth: 
     names = "".join(f"<span>{_name(name)}</span>" for name in lhs)
     kind = ' class="mutual"' if arrow and arrow.is_mutual else ""
     return f'<div class="node">{names}</div>' + f"<ul{kind}>{twigs}</ul>" * bool(twigs)
+
+
+def _families(diagram: Diagram) -> Iterator[str]:
+    """A tree for each parent, the most referred to first."""
+    entities = {entity.name: entity for entity in diagram.entities}
+    children = defaultdict[str, list[Relation]](list)
+    for each in diagram.relations:
+        children[each.parent].append(each)
+    for name in sorted(children, key=lambda name: (-len(children[name]), name)):
+        key, note = _name(", ".join(entities[name].key)), _escaped(entities[name].note)
+        root = _box(name, f'<span>{key}</span><span class="muted">{note}</span>')
+        twigs = "".join(_twig(each, each.child in children) for each in children[name])
+        yield f'<div class="tree">{root}<ul>{twigs}</ul></div>'
+    if alone := sorted(entities.keys() - children.keys() - {r.child for r in diagram.relations}):
+        boxes = "".join(map(_box, alone))
+        yield f'<div class="alone"><span class="muted">Without joins</span>{boxes}</div>'
+
+
+def _twig(relation: Relation, is_a_parent: bool) -> str:
+    about = f'<span class="muted">{_name(", ".join(relation.columns))}</span>'
+    about += f'<span class="bad">{_escaped(relation.trouble)}</span>' if relation.trouble else ""
+    kind = ("one" if relation.is_one_to_one else "many") + (" parent" if is_a_parent else "")
+    return f'<li class="{kind}">{_box(relation.child, about)}</li>'
+
+
+def _box(name: str, about: str = "") -> str:
+    return f'<div class="node"><b>{_name(name)}</b>{about}</div>'

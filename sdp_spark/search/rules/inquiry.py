@@ -60,7 +60,7 @@ class Inquiry:
     """Its findings hold only what was counted, so they are right whenever the clock stops it."""
 
     def __init__(self, flow: Flow, columns: Sequence[Column]) -> None:
-        self._flow, self._columns, self._known = flow, columns, list[Known]()
+        self._flow, self._columns, self.known = flow, columns, list[Known]()
         self.findings, self.limits = Findings(Blanks(0, ())), Limits()
         self.breaches = Breaches(flow, self.findings.blanks, ())
 
@@ -78,7 +78,7 @@ class Inquiry:
             samples = self._look_at_columns()
             self._find_keys(samples, takes_nulls, is_ignored)
             keys = [key.columns for key in self.findings.keys]
-            search = RuleSearch(samples, self.breaches, self._known, keys, self.limits, clock)
+            search = RuleSearch(samples, self.breaches, self.known, keys, self.limits, clock)
             self._find_row_rules(samples, rhs, is_ignored)
             self._find_rules(search, rhs, max_lhs, is_ignored)
             self._find_spellings(rhs, is_ignored)
@@ -90,6 +90,16 @@ class Inquiry:
             self._flow.steadily(attempt)
         finally:
             self._flow.tick = lambda: None
+
+    def run_for_keys(self, takes_nulls: bool, clock: Clock) -> Samples:
+        def attempt() -> Samples:
+            samples = self._look_at_columns()
+            search = KeySearch(samples, self.breaches, self.known, takes_nulls, self.limits)
+            self.findings.keys = search.run() if self._flow.rows > 1 else []
+            return samples
+
+        self._flow.tick = clock.tick
+        return self._flow.steadily(attempt)
 
     def resume(self, findings: Findings) -> bool:
         """Finds the exceptions of earlier findings again. False if the counts have changed."""
@@ -113,14 +123,14 @@ class Inquiry:
     @property
     def placeholders(self) -> Iterator[Placeholder]:
         """Markers such as N/A need no mention."""
-        for column, known in zip(self._columns, self._known, strict=False):
+        for column, known in zip(self._columns, self.known, strict=False):
             named = [each for each in known.traits.blanks if each[1].lower() not in MARKERS]
             named = named if known.blanks < self._flow.rows else []
             yield from (Placeholder(column.name, text, rows) for _, text, rows in named)
 
     @property
     def blank_columns(self) -> Iterator[str]:
-        known = zip(self._columns, self._known, strict=False)
+        known = zip(self._columns, self.known, strict=False)
         return (column.name for column, each in known if each.blanks == self._flow.rows)
 
     def _look_at_columns(self) -> Samples:
@@ -130,9 +140,9 @@ class Inquiry:
             for c, kind in zip(columns, flow.types, strict=False)
         ]
         found = traits(flow, shapes)
-        self._known = [Known(c, at, found[at], flow.rows) for at, c in enumerate(columns)]
+        self.known = [Known(c, at, found[at], flow.rows) for at, c in enumerate(columns)]
         blanks = Blanks(null_fingerprint(flow.seed), [[w for w, *_ in t.blanks] for t in found])
-        hashed = [at for at, known in enumerate(self._known) if not known.is_load_stamp]
+        hashed = [at for at, known in enumerate(self.known) if not known.is_load_stamp]
         self.findings.blanks = blanks
         self.breaches = Breaches(flow, blanks, hashed or range(len(columns)))
         samples = Samples(flow, blanks, self.breaches.tasks.hashed)
@@ -141,13 +151,13 @@ class Inquiry:
 
     def _find_keys(self, samples: Samples, takes_nulls: bool, is_ignored: Ignores) -> None:
         findings, breaches, rows = self.findings, self.breaches, self._flow.rows
-        search = KeySearch(samples, breaches, self._known, takes_nulls, self.limits)
+        search = KeySearch(samples, breaches, self.known, takes_nulls, self.limits)
         keys = {as_key(members(key.columns)): key for key in search.run()}
         findings.keys = [key for each, key in keys.items() if not is_ignored(each)]
         findings.hashed = breaches.tasks.hashed
         if findings.keys:
             best, duplicates, _ = findings.keys[0]
-        elif keys or any(self._known[at].distinct == rows for at in findings.hashed):
+        elif keys or any(self.known[at].distinct == rows for at in findings.hashed):
             return
         else:
             (duplicates,) = Duplicates.of(breaches, [best := 1 << breaches.tasks.hash_column])
@@ -179,7 +189,7 @@ class Inquiry:
         # If all else follows from parts of the key, two of one item look like a double load.
         is_a_list = key[1:] and Closure(rules).of(set_of(key)).bit_count() == len(self._columns)
         # A time of loading that only the data shows may yet mean something.
-        unhashed = (known for at, known in enumerate(self._known) if at not in findings.hashed)
+        unhashed = (known for at, known in enumerate(self.known) if at not in findings.hashed)
         is_sure = bool(key) and not is_a_list and all(known.is_load_stamp for known in unhashed)
         uses = Counter(at for rule in findings.row_rules for at in rule.columns)
         broken = ((rule, n) for rule, n in findings.row_rules.items() if n.rows_to_fix)
@@ -192,7 +202,7 @@ class Inquiry:
         findings.accusers = Accusers(search.accusers(listed, unwanted) + of_rows, key, is_sure)
 
     def _find_row_rules(self, samples: Samples, rhs: ColumnSet, is_ignored: Ignores) -> None:
-        found = find_row_rules(self._flow, samples, self.findings.blanks, self._known, self.limits)
+        found = find_row_rules(self._flow, samples, self.findings.blanks, self.known, self.limits)
         wanted = (rule for rule in found if rhs >> rule.columns[-1] & 1 and not is_ignored(rule))
         self.findings.row_rules = {rule: found[rule] for rule in wanted}
 
@@ -201,7 +211,7 @@ class Inquiry:
         findings, flow = self.findings, self._flow
         keeps_case = {
             at: known.traits.keeps_case
-            for at, known in enumerate(self._known)
+            for at, known in enumerate(self.known)
             if names_a_string(flow.types[at])
             and rhs >> at & 1
             and known.distinct > 1

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from sdp_spark.model.errors import InputError
 from sdp_spark.sources.files.content import File
+from sdp_spark.sources.files.readers import FOR_MANY_TABLES
 
 COLUMNAR = ("parquet", "orc", "arrow")
 
@@ -67,6 +68,14 @@ def format_by_ending(name: str) -> str | None:
     )
 
 
+def without_endings(name: str) -> str:
+    """orders.csv.gz is orders, and sales.2024 stays whole."""
+    stem = name[: len(_PACKED_ENDING.sub("", name.lower()))]
+    base, dot, ending = stem.rpartition(".")
+    is_known = format_named(ending) or ending.lower() in ("txt", "dat", "tbl", "psv", "tab")
+    return base if dot and base and is_known else stem or name
+
+
 def format_of(file: File) -> str:
     if not file.size:
         raise InputError(f"{file.name} is empty: it has 0 bytes. Check that it was copied whole.")
@@ -103,7 +112,7 @@ def only_format(examples: dict[str, str]) -> str:
         pattern = f"*.{base.rpartition('.')[2]}" if "." in base else f"{base[:2]}*"
         raise InputError(
             f"{name} is {kind} but {others[0][1]} is {others[0][0]}. Choose the table's files "
-            f"with a pattern, as in '{folder}{slash}{pattern}'."
+            f"with a pattern, as in '{folder}{slash}{pattern}'. {FOR_MANY_TABLES}"
         )
     return kind
 

@@ -21,6 +21,10 @@ _NO_DATA = re.compile(
 )
 
 
+def is_no_data(name: str) -> bool:
+    return bool(_NO_DATA.fullmatch(name))
+
+
 def data_files(
     files: Sequence[File], logs: Logs, path_of: Callable[[File], str]
 ) -> tuple[list[File], list[str]]:
@@ -40,7 +44,7 @@ def data_files(
         )
     reasons = {
         f"Files that the streaming sink's log, {SINK_LOG}, does not list": uncommitted,
-        "Markers and manifests": {f.name for f in files if _NO_DATA.fullmatch(_base(f.name))},
+        "Markers and manifests": {f.name for f in files if is_no_data(_base(f.name))},
         "Empty files": {file.name for file in files if not file.size},
     }
     kept, warnings = list(files), []

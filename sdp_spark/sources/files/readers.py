@@ -1,8 +1,10 @@
 """What each format makes of its files."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import pyarrow as pa
@@ -14,6 +16,9 @@ from sdp_spark.sources.files.content import File
 Survey: TypeAlias = Callable[[Callable[[File], Any]], Iterable[Any]]
 """Applies a function to each file, wherever the files are. The results may come back as JSON."""
 
+FOR_MANY_TABLES = "For a folder of tables, use `sdp-spark schema`."
+
+_NUMBERING = re.compile(r"[^/]*=[^/]*/|[\da-fA-F-]{8,}|\d+")
 _MEMORY_PER_BYTE = 4
 _PACKED_MEMORY_PER_BYTE = 40
 
@@ -53,6 +58,24 @@ class FileTable:
     """For text whose quoting was only detected: the same files under another."""
 
 
+def refuse_different_tables(files: Sequence[str], columns: Sequence[Collection[str]]) -> None:
+    """A table's columns come and go, but its files differ in little more than their numbers."""
+    kinds = dict[frozenset[str], str]()
+    for file, own in zip(files, columns, strict=True):
+        kinds.setdefault(frozenset(own), file)
+    for (mine, file), (theirs, other) in pairwise(sorted(kinds.items(), key=lambda each: each[1])):
+        are_apart = (
+            mine - theirs
+            and theirs - mine
+            and 2 * len(mine & theirs) <= max(len(mine), len(theirs))
+        )
+        if are_apart and _NUMBERING.sub("", file) != _NUMBERING.sub("", other):
+            raise InputError(
+                f"{file} and {other} are different tables: they share {len(mine & theirs):,} of "
+                f"{len(mine | theirs):,} columns. Name one of them. {FOR_MANY_TABLES}"
+            )
+
+
 def match_by_name(names: Sequence[str], file: str, wanted: Sequence[str], first: str) -> list[int]:
     """Where in `file` each column of the `first` file is."""
     if list(names) == list(wanted):
@@ -62,7 +85,7 @@ def match_by_name(names: Sequence[str], file: str, wanted: Sequence[str], first:
         has, lacks = (file, first) if odd[0] in positions else (first, file)
         raise InputError(
             f"The files have different columns: {has} has {odd[0]!r} and {lacks} does not. "
-            "Profile them apart, or choose files with a pattern."
+            f"Profile them apart, or choose files with a pattern. {FOR_MANY_TABLES}"
         )
     if not len(positions) == len(names) == len(wanted):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
@@ -64,3 +65,13 @@ def _exists(spark: SparkSession, location: str, kind: str) -> bool:
             return False
         raise
     return True
+
+
+def names_in(spark: SparkSession, folder: str) -> set[str]:
+    """Its files and subfolders. Spark gives paths in full, so the folder's own is sought there."""
+    tail = re.sub(r"^[a-zA-Z][\w+.-]*:(//[^/]*)?|^\./", "", folder).strip("/")
+    paths = (
+        unquote(path).partition(f"/{tail}/" if tail else "://")[2]
+        for path in files_at(spark, folder).inputFiles()
+    )
+    return {path.partition("/")[0] for path in paths if path}

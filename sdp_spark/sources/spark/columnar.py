@@ -15,6 +15,7 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import backticked
 from sdp_spark.sources.files.columnar.schemas import about_absent, conflict, wider
 from sdp_spark.sources.files.listing import Listing, is_uri
+from sdp_spark.sources.files.readers import refuse_different_tables
 from sdp_spark.sources.spark.readers import hadoop_uri
 
 
@@ -41,9 +42,9 @@ class ColumnarFrame:
 
     def warnings(self) -> list[str]:
         """Columns come and go over time, so the first and the last file tell."""
-        ends = [
-            self._read([uri]).columns for uri in (self._uris[0], self._uris[-1]) if self._uris[1:]
-        ]
+        uris = [self._uris[0], self._uris[-1]] if self._uris[1:] else []
+        ends = [self._read([uri]).columns for uri in uris]
+        refuse_different_tables(uris, ends)
         return about_absent(
             [name for name in self.frame.columns if any(name not in e for e in ends)]
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from sdp_spark.kernels.values.equality import is_string, plain_type
-from sdp_spark.sources.files.readers import match_by_name
+from sdp_spark.sources.files.readers import match_by_name, refuse_different_tables
 
 _FAMILIES = (
     is_string,
@@ -31,6 +31,7 @@ class Merged(NamedTuple):
 
 def merge_schemas(files: Sequence[str], schemas: Sequence[pa.Schema]) -> Merged:
     owns = [schema.names for schema in schemas]
+    refuse_different_tables(files, owns)
     repeats = any(len(set(own)) < len(own) for own in owns)
     names = owns[0] if repeats else list(dict.fromkeys(name for own in owns for name in own))
     positions = list[Sequence[int | None]]()

@@ -19,7 +19,7 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.reading import Notes, Reading
 from sdp_spark.sources.files.content import File
 from sdp_spark.sources.files.json.rows import KeyPath, Number, arrays_inside, is_one_object, rows_of
-from sdp_spark.sources.files.readers import FileReader, FileTable, Survey
+from sdp_spark.sources.files.readers import FileReader, FileTable, Survey, refuse_different_tables
 from sdp_spark.sources.files.text.encodings import choose_encoding
 
 Shape: TypeAlias = "dict[str, Shape] | str | None"
@@ -47,6 +47,9 @@ def open_json(names: Sequence[str], survey: Survey, reading: Reading) -> FileTab
             "one row. If that array has the rows, name only the files that have it."
             for path in wrapped[:1]
         ]
+    refuse_different_tables(
+        names, [keys if isinstance(keys, dict) else () for _, _, keys, _ in found]
+    )
     shape = _merged([shape for _, _, shape, _ in found], 0)
     if shape == "any":
         raise InputError(f"{names[0]} has over {_MOST_TOP_KEYS:,} keys. Nest them in an object.")

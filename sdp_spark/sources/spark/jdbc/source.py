@@ -1,5 +1,6 @@
 """A database table or query as a source."""
 
+import re
 from dataclasses import replace
 
 from pyspark.sql import DataFrame
@@ -16,6 +17,25 @@ from sdp_spark.sources.spark.jdbc.partitions import Split
 from sdp_spark.sources.spark.jdbc.transfers import read_exactly
 
 _TESTED = {"postgresql": postgresql.describe, "mysql": mysql.describe, "mariadb": mysql.describe}
+
+
+def tables_of(url: str | None, reading: Reading, schema: str) -> dict[str, str]:
+    """By its own name, how SQL names each table and view of a schema, or of the current one."""
+    options = jdbc_options(reading)
+    if not (url := options.pop("url", None) or url):
+        raise InputError("A database needs a JDBC URL, as in jdbc:postgresql://host/shop.")
+    database = Database(url, options)
+    is_mysql = database.kind in ("mysql", "mariadb")
+    mark, current = ("`", "database()") if is_mysql else ('"', "current_schema")
+    if not re.fullmatch(r"[^'\\]*", schema := schema.strip('`"')):
+        raise InputError(f"{schema} is not the name of a schema. Check --table.")
+    wanted = f"lower('{schema}')" if schema else f"lower({current})"
+    listed = "SELECT table_schema s, table_name t FROM information_schema.tables"
+    query = f"{listed} WHERE lower(table_schema) = {wanted}"
+    return {
+        row[1]: ".".join(mark + part.replace(mark, 2 * mark) + mark for part in row)
+        for row in database.ask(query, "listing the tables")
+    }
 
 
 def open_jdbc(url: str | None, reading: Reading) -> Source:

@@ -1,0 +1,1 @@
+"""Finds the joins among tables: candidates from samples and names, and a choice by exact counts."""

@@ -1,0 +1,169 @@
+"""Which columns' samples occur in which other columns, and how surprising that is."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sdp_spark.kernels.arrays.grouping import Ints, Mask
+from sdp_spark.kernels.rules import thresholds as limits
+from sdp_spark.search.joins.names import Words, likeness, stems_of, words_of
+from sdp_spark.search.joins.outline import ColumnOutline, Outline
+from sdp_spark.search.rules.columns import is_called_an_id
+
+_LETTERS = 26
+_LONG_TEXT = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """One column of one table."""
+
+    table: str
+    at: int
+    name: str
+    stem: Words
+    thing: Words
+    """The words of its table's name."""
+    outline: Outline
+
+    @cached_property
+    def facts(self) -> ColumnOutline:
+        return self.outline.columns[self.at]
+
+    @cached_property
+    def is_called_an_id(self) -> bool:
+        return is_called_an_id(self.name)
+
+    @cached_property
+    def key_rank(self) -> int | None:
+        keys = [key.columns for key in self.outline.keys]
+        return keys.index((self.at,)) if (self.at,) in keys else None
+
+    @cached_property
+    def is_unique(self) -> bool:
+        """Or nearly so."""
+        values, filled = self.facts.values, self.facts.filled
+        is_filled = 2 * filled >= self.outline.rows
+        return self.key_rank is not None or (is_filled and values >= limits.UNIQUE * filled)
+
+    @cached_property
+    def ownership(self) -> float:
+        """How far it is named for its own table, as the id of the things in it."""
+        return likeness(self.stem, self.thing)
+
+    @cached_property
+    def numbers(self) -> Ints | None:
+        """Ascending, if it holds whole numbers."""
+        found = [value.number for value in self.facts.sample if value.number is not None]
+        is_numeric = found and len(found) >= limits.MOSTLY * len(self.facts.sample)
+        return np.unique(np.array(found, np.int64)) if is_numeric else None
+
+    @cached_property
+    def step(self) -> int:
+        return 1 if self.numbers is None else int(np.gcd.reduce(self.numbers)) or 1
+
+    @cached_property
+    def lengths(self) -> Counter[int]:
+        return Counter(min(value.length, _LONG_TEXT) for value in self.facts.sample)
+
+    @cached_property
+    def has_point(self) -> bool:
+        return any(value.has_point for value in self.facts.sample)
+
+
+def places_of(table: str, names: Sequence[str], outline: Outline) -> list[Place]:
+    thing = words_of(table.rpartition(".")[2])
+    named = enumerate(zip(names, stems_of(names), strict=True))
+    return [Place(table, at, name, stem, thing, outline) for at, (name, stem) in named]
+
+
+class Inclusion(NamedTuple):
+    child: Place
+    parent: Place
+    share: float
+    """Of the child's rows, those that have a parent."""
+    matched: int
+    """Of the values in its sample."""
+
+    @property
+    def used(self) -> float:
+        """The share of the parent's values that the child has."""
+        child = self.child.facts
+        return min(1, self.matched / len(child.sample) * child.values / self.parent.facts.values)
+
+    def chance(self) -> float:
+        """That a value of the child's kind is in the parent by accident."""
+        child, parent = self.child, self.parent
+        if child.numbers is None or parent.numbers is None:
+            if child.facts.is_period:
+                return 1  # any two tables have the same days
+            lengths, scale = parent.lengths, parent.facts.values / len(parent.facts.sample)
+            bits = sum(
+                count
+                * math.log2(min(max(lengths[n] * scale / _LETTERS**n, limits.LEAST_CHANCE), 1))
+                for n, count in child.lengths.items()
+            )
+            return float(2 ** (bits / len(child.facts.sample)))
+        own, theirs, step = child.numbers, parent.numbers, math.gcd(child.step, parent.step)
+        low, high = (int(max(own[0], theirs[0])), int(min(own[-1], theirs[-1])))
+        near = np.searchsorted(theirs, high, "right") - np.searchsorted(theirs, low)
+        nearby = near * parent.facts.values / len(theirs) / (max(high - low, 0) // step + 1)
+        overall = parent.facts.values / ((int(theirs[-1]) - int(theirs[0])) // step + 1)
+        return max(float(nearby), overall, limits.LEAST_CHANCE)
+
+    def surprise(self) -> float:
+        """In bits. None in a dense range, where any small number is somebody's id."""
+        chance, share = self.chance(), min(self.share, 1 - 1e-9)
+        if chance > limits.DENSE_IDS or share <= chance:
+            return 0
+        each = share * math.log2(share / chance) + (1 - share) * math.log2(
+            (1 - share) / (1 - chance)
+        )
+        return each * min(self.matched / share, len(self.child.facts.sample))
+
+
+class Screen:
+    """The samples of all columns as one array, so that a parent is tried on all of them at once."""
+
+    def __init__(self, tables: Sequence[Sequence[Place]]) -> None:
+        self._children = [place for places in tables for place in places if place.facts.sample]
+        values = [value for place in self._children for value in place.facts.sample]
+        hashes = np.array([value.hash for value in values], np.int64)
+        self.hashes, self._entries = np.unique(hashes, return_inverse=True)
+        self._rows = np.array([value.rows for value in values])
+        sizes = [len(place.facts.sample) for place in self._children]
+        self._starts = np.cumsum([0, *sizes[:-1]])
+        self.parents = [place for place in self._children if _is_a_parent(place)]
+
+    @property
+    def unseen(self) -> list[Place]:
+        """The parents that have more values than their samples do."""
+        return [p for p in self.parents if p.facts.values > len(p.facts.sample)]
+
+    def inclusions(
+        self, found: Mapping[Place, Ints], tick: Callable[[], None]
+    ) -> Iterator[Inclusion]:
+        """`found` has for each unseen parent the positions of the `hashes` that it holds."""
+        totals = np.add.reduceat(self._rows, self._starts) if self.parents else self._rows
+        for parent in self.parents:
+            tick()
+            is_held: Mask = np.zeros(len(self.hashes), np.bool_)
+            is_held[np.searchsorted(self.hashes, [v.hash for v in parent.facts.sample])] = True
+            is_held[found.get(parent, [])] = True
+            hits = is_held.take(self._entries)
+            shares = np.add.reduceat(self._rows * hits, self._starts) / totals
+            matched = np.add.reduceat(hits, self._starts, dtype=np.int64)
+            for at in np.flatnonzero(shares >= limits.LEAST_JOINED_IF_NAMED).tolist():
+                if (child := self._children[at]) is not parent:
+                    yield Inclusion(child, parent, float(shares[at]), int(matched[at]))
+
+
+def _is_a_parent(place: Place) -> bool:
+    return place.is_unique or any(place.at in key.columns for key in place.outline.keys)
