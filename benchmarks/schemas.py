@@ -9,17 +9,15 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import desbordante
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 import sdp_spark
 from benchmarks import harness
-from benchmarks.hyfd import as_pandas
-from benchmarks.on_spark import warm_scan
 from benchmarks.tables import GENERATED, Table
 
 _ORPHANS = 0.02
@@ -82,8 +80,8 @@ def found_in(tables: Tables, is_nameless: bool) -> dict[str, Any]:
         for table, columns in (("table", "columns"), ("parent", "parent_columns")):
             join[columns], join[table] = named(join[table], join[columns]), real[join[table]]
     for table in found["tables"]:
-        table["keys"] = [{"columns": named(table["name"], k["columns"])} for k in table["keys"]]  # type: ignore[index]
-        table["name"] = real[table["name"]]  # type: ignore[index]
+        table["keys"] = [{"columns": named(table["name"], k["columns"])} for k in table["keys"]]
+        table["name"] = real[table["name"]]
     return found
 
 
@@ -111,15 +109,20 @@ def score(tables: Tables, known: dict[str, Any], is_nameless: bool) -> Counter[s
     )
 
 
+def known_databases(folder: Path) -> Iterator[tuple[str, Tables, dict[str, Any]]]:
+    for path in sorted(folder.glob("*.json")):
+        files = sorted(path.with_suffix("").iterdir())
+        tables = {f.name.partition(".")[0]: Table(f.name, f, {}, {}).read() for f in files}
+        yield path.stem, tables, json.loads(path.read_text())
+
+
 def quality(folder: Path) -> None:
     totals = {name: Counter[str]() for name in ("As they are", "With 2% orphans", "Without names")}
-    for path in sorted(folder.glob("*.json")):
-        known, files = json.loads(path.read_text()), sorted(path.with_suffix("").iterdir())
-        tables = {f.name.partition(".")[0]: Table(f.name, f, {}, {}).read() for f in files}
+    for name, tables, known in known_databases(folder):
         variants = (tables, False), (with_orphans(tables, known), False), (tables, True)
         for total, (some, is_nameless) in zip(totals.values(), variants, strict=True):
             total.update(own := score(some, known, is_nameless))
-            print(path.stem, dict(own), file=sys.stderr)
+            print(name, dict(own), file=sys.stderr)
     shares = "Precision", "Recall", "Recall with possible", "Composite", "First keys", "Miscounted"
     harness.print_heading("", *shares)
     for name, n in totals.items():
@@ -146,6 +149,10 @@ def timed_on_tpch(files: list[Path], engine: Any) -> float:
 
 def beside_spider(scale: str) -> None:
     """Spider starts from tables in memory, and lists inclusions of single columns."""
+    import desbordante
+
+    from benchmarks.hyfd import as_pandas
+
     ours, files = timed_on_tpch(tpch(scale), "local"), tpch(scale)
     frames, spider = (
         [as_pandas(pq.read_table(file)) for file in files],
@@ -159,6 +166,8 @@ def beside_spider(scale: str) -> None:
 
 
 def on_spark(scale: str) -> None:
+    from benchmarks.on_spark import warm_scan
+
     files = tpch(scale)
     warm_scan(Table("orders", files[0].with_name("orders.parquet"), {}, {}), 1)
     ours = timed_on_tpch(files, "spark")
@@ -186,7 +195,7 @@ def main() -> None:
     arguments = harness.parser_for(
         __doc__, ["spider", "spark", "many", "many_on_spark"]
     ).parse_args()
-    runs = {
+    runs: dict[str, tuple[Callable[[Any], None], Any]] = {
         "known": (quality, Path(arguments.tables or "", "schemas")),
         "spider": (beside_spider, "0.1"),
         "spark": (on_spark, "1"),
@@ -195,7 +204,7 @@ def main() -> None:
     }
     harness.print_machine()
     for name in arguments.names:
-        harness.in_a_new_process(*runs[name])  # type: ignore[arg-type]
+        harness.in_a_new_process(*runs[name])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 # Databricks notebook source
 # MAGIC %md
 # MAGIC # Map a schema
-# MAGIC Finds each table's key, the joins among the tables, and the rows that those lose or multiply.
+# MAGIC Finds each table's key, the joins, and the rows that those lose or multiply.
 # MAGIC The exit value is the result as JSON. It needs the sdp-spark wheel.
 
 # COMMAND ----------

@@ -86,8 +86,8 @@ class Member:
             loading = nullcontext(in_process(self.held, wanted, self.notes))
         with loading as loaded:
             columns, self.notes = columns_in(loaded, self.selected), Notes(loaded.notes)
-            self.blocks = loaded.flow.block_count
-            return columns, Outline.of(loaded.flow, columns, wanted.rules, clock)
+            self.blocks, loaded.flow.tick = loaded.flow.block_count, clock.tick
+            return columns, Outline.of(loaded.flow, columns, wanted.rules)
 
     def rows(self, columns: Sequence[int]) -> pa.Table:
         return self._adapting(columns, Notes()) if self.held is None else self.held.select(columns)
@@ -112,7 +112,8 @@ class Member:
         read, width = rows.read, len(columns)
 
         def task(batches: Iterable[pa.RecordBatch]) -> Iterator[Keyed]:
-            own, held = np.frombuffer(wanted, np.int64), [np.empty(0, np.int64)] * width
+            own = np.frombuffer(wanted, np.int64)
+            held: list[Ints] = [np.empty(0, np.int64)] * width
             for table in in_blocks(read(batches, Notes()) if read else batches, sizing, width):
                 held = _united([held, list(_holding(table, own, rules))])
             yield 0, held
@@ -197,7 +198,7 @@ def _outline_task(
     )
     facts = zip(names, table.codes.widths, table.contents, strict=True)
     columns = [Column(name, values, "", *contents) for name, values, contents in facts]
-    outline = Outline.of(LocalFlow(table), columns, rules, Clock())
+    outline = Outline.of(LocalFlow(table), columns, rules)
     yield 0, from_message([table.codes.widths, table.contents, outline, notes])
 
 

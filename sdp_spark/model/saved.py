@@ -53,7 +53,8 @@ def load_any(path: str | os.PathLike[str]) -> Profile | Audit | Schema:
         found = json.loads(Path(os.path.expanduser(path)).read_bytes())
         build, newest = _KINDS.get(str(found.get("kind")), (_profile, TOLERANT_VERSION))
         require_known_format(found["format_version"], newest, name)
-        return build(found)
+        result: Profile | Audit | Schema = build(found)
+        return result
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}. Check the path.") from error
     except InputError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice, starmap
 from operator import add
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ from sdp_spark.kernels.rules.signs import Explainer
 from sdp_spark.kernels.rules.traits import Shape, Traits, some_values, traits_of
 from sdp_spark.kernels.rules.unique_sets import UniqueSet, Variety, Wanted, unique_sets, variety
 from sdp_spark.kernels.values.dictionaries import Dictionary
+from sdp_spark.model.lazy import lazy
 from sdp_spark.passes.flow import Data, Flow, total
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class Samples:
         self.without_a_sample = len(fine) - len(own)
         """Columns whose small groups only the uniform sample shows."""
 
-    @cached_property
+    @lazy
     def varieties(self) -> list[Variety]:
         rows, distinct = self._flow.rows, self._distinct
 
@@ -134,7 +135,7 @@ class Samples:
     ) -> list[Any]:
         return self._ask({UNIFORM: columns}, read, about)
 
-    @cached_property
+    @lazy
     def drawn(self) -> Data:
         """Each sample, keyed by its column."""
         sizes, blanks, audited = self._sizes, self._blanks, range(len(self._distinct))

@@ -118,16 +118,14 @@ def _joins(schema: Schema, with_evidence: bool) -> Iterator[Block]:
     headings = ["Join", "Orphans", "Blanks", "Extra"] + (["Why"] if with_evidence else [])
     for heading, level in (("Joins", "likely"), ("Possible joins", "possible")):
         rows: list[list[Cell]] = [
-            [_named(j), j.orphans, j.blanks, j.extra_rows, Label(j.evidence, "muted")][
-                : len(headings)
-            ]
+            [_named(j), j.orphans, j.blanks, j.extra_rows, Label(j.evidence, "muted")]
             for j in schema.joins
             if j.level == level
         ]
         if rows:
             yield Heading(heading)
             yield from [Paragraph(_POSSIBLE, "muted")] if level == "possible" else []
-            yield Table(headings, rows, ["Why"])
+            yield Table(headings, [row[: len(headings)] for row in rows], ["Why"])
     if schema.joins:
         why = "" if with_evidence else " HTML and JSON say why each join is listed."
         yield Paragraph(

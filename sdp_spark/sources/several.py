@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.cluster.filesystem import escape_wildcards
@@ -55,7 +55,7 @@ def tables_in(data: object, reading: Reading, engine: str) -> list[Named]:
 
 
 def _paths(data: object) -> list[str]:
-    items = list(data) if isinstance(data, list | tuple | set) else [data]
+    items: list[Any] = list(data) if isinstance(data, list | tuple | set) else [data]
     if data is not None and not all(isinstance(each, str | os.PathLike) for each in items):
         raise InputError(
             "A schema is a folder, a list of paths, or a dict from names to tables, as in "
@@ -121,7 +121,7 @@ def _fitted(data: object, reading: Reading) -> Reading:
     """A folder may mix formats, so the options for text are for its text files alone."""
     if isinstance(data, str | os.PathLike):
         path = os.fsdecode(data)
-        inner = os.listdir(path) if os.path.isdir(path) and os.access(path, os.R_OK) else []
+        inner = next((files for _, _, files in os.walk(path) if any(map(_is_data, files))), [])
         kinds = set(map(format_by_ending, [path, *inner]))
         if not kinds & {*COLUMNAR, "jsonl"} and not lakehouse.kind_of(Path(path)):
             return reading if "excel" in kinds else replace(reading, sheet=None)

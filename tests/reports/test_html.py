@@ -2,6 +2,7 @@
 
 import random
 import shutil
+from itertools import combinations
 
 import pyarrow as pa
 import pytest
@@ -101,3 +102,28 @@ def test_an_audit_leads_with_what_to_act_on_and_marks_the_odd_cells(show, hostil
     assert page.locator("h2").first.inner_text() == "Key"
     assert page.locator("td .bad").all_inner_texts() == [repr(name)]
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+
+@pytest.mark.parametrize("viewport", [{"width": 1200, "height": 900}, PHONE])
+def test_a_diagram_of_70_tables_fits_and_no_box_covers_another(show, hostile, viewport):
+    names = [
+        hostile.column_names[0],
+        *(f"a_long_table_name_{a}{b}" for a in "bcdfghk" for b in "lmnpqrtvwx"),
+    ]
+    tables = {}
+    for at, name in enumerate(names[:70]):
+        ids = [
+            [f"{n}-{row % size:03}x" for row in range(40)] for n, size in ((at, 40), (at // 9, 20))
+        ]
+        tables[name] = pa.table(ids[: 1 + bool(at)], ["id", "owner"][: 1 + bool(at)])
+    page = show(sdp_spark.schema(tables).render("html"), viewport=viewport)
+    assert page.locator(".schema li").count() == 69
+    assert names[0] in page.locator(".schema b").all_inner_texts()
+    assert page.evaluate("document.documentElement.scrollWidth") <= viewport["width"]
+    boxes = page.evaluate(
+        "[...document.querySelectorAll('.node')].map(n => n.getBoundingClientRect())"
+    )
+    for a, b in combinations(boxes, 2):
+        assert min(a["right"], b["right"]) <= max(a["left"], b["left"]) or min(
+            a["bottom"], b["bottom"]
+        ) <= max(a["top"], b["top"])

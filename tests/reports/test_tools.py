@@ -19,6 +19,8 @@ import sdp_spark
 from sdp_spark.cli.main import main
 from tests.api.test_max_error import orders
 from tests.reports.nights import nights, row_rule_nights
+from tests.reports.test_schema_exports import odd_shop
+from tests.shops import saved
 
 pytestmark = [pytest.mark.slow, pytest.mark.heavy]
 
@@ -43,21 +45,42 @@ def run(command, folder, env=os.environ):
     )
 
 
-def test_dbt_fails_what_got_worse(tmp_path):
-    dbt = environment("dbt") / "bin" / "dbt"
+@pytest.fixture
+def dbt(tmp_path):
+    """Its program. The temporary folder is a project."""
     (tmp_path / "dbt_project.yml").write_text("name: shop\nprofile: shop\n")
     (tmp_path / "profiles.yml").write_text(
         "shop:\n  target: dev\n  outputs:\n    dev: {type: duckdb, path: shop.duckdb}\n"
     )
-    cases, saved = [*nights(), *row_rule_nights()], tmp_path / "saved.json"
+    return environment("dbt") / "bin" / "dbt"
+
+
+def test_dbt_builds_a_schemas_tests_and_fails_what_got_worse(dbt, tmp_path):
+    folder = saved(tables := odd_shop(), tmp_path / "data")
+    (tmp_path / "models").mkdir()
+    for name in tables:
+        (tmp_path / "models" / f"{name}.sql").write_text(f"select * from 'data/{name}.parquet'")
+    assert main(["schema", str(folder), "-q", "--format", "dbt", "-o", str(tmp_path)]) == 0
+    printed = run([dbt, "--no-use-colors", "build"], tmp_path).stdout
+    assert "WARN=2 ERROR=0 SKIP=0" in printed, printed
+    assert all(f"PASS {test}_" in printed for test in ("unique", "not_null", "relationships"))
+    twice = pa.concat_tables([tables["products"], tables["products"][:1]])
+    saved({"products": twice, "order_lines": tables["order_lines"][500:]}, folder)
+    printed = run([dbt, "--no-use-colors", "test"], tmp_path).stdout
+    failed = re.findall(r" FAIL \d+ (has_a_parent_returns|unique_together_products)", printed)
+    assert (len(failed), "ERROR=2" in printed) == (2, True), printed
+
+
+def test_dbt_fails_what_got_worse(dbt, tmp_path):
+    cases, file = [*nights(), *row_rule_nights()], tmp_path / "saved.json"
     results = {night.name: (night.audit, night.table) for night in cases}
     results["profiled"] = sdp_spark.discover(cases[0].table, 1), cases[0].table  # both macros
     for wrong in (2, 3):
         results[f"bounded{wrong}"] = sdp_spark.discover(orders(), 1, max_error=2), orders(wrong)
     for model, (result, table) in results.items():
-        saved.write_text(result.to_json())
+        file.write_text(result.to_json())
         flags = ["--format", "dbt", "--table", model, "-o", str(tmp_path)]
-        assert main(["report", str(saved), *flags]) == 0
+        assert main(["report", str(file), *flags]) == 0
         pq.write_table(table, tmp_path / f"{model}.parquet")
         (tmp_path / "models" / f"{model}.sql").write_text(f"select * from '{model}.parquet'")
     printed = run([dbt, "--no-use-colors", "build"], tmp_path).stdout

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import cached_property
 from itertools import count, zip_longest
 from typing import TypeVar
 
@@ -17,6 +16,7 @@ from sdp_spark.kernels.arrays.wire import Arrays, Keyed, Merge, Task, bucket_key
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.values.dictionaries import Dictionary
 from sdp_spark.kernels.values.fingerprints import fingerprints, hash_texts
+from sdp_spark.model.lazy import lazy
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ class LocalFlow:
         self.types: Sequence[str] = table.types
         self.heaviest: Sequence[int] = [max(c.most_frequent, c.nulls) for c in table.contents]
 
-    @cached_property
+    @lazy
     def _fingerprints(self) -> tuple[int, list[Words]]:
         """The seed, and each column's. Where the values were not kept, the codes will do."""
         if not self._table.kept:

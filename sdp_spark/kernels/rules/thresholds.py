@@ -155,5 +155,6 @@ LEAST_CHANCE = 1 / 32
 """For one value. Even a long text, such as a city's name, turns up in unrelated tables."""
 SURPRISING = 14
 """Bits: three texts. A schema has some ten thousand pairs of columns."""
-LEAST_USED, LEAST_REACH = 0.5, 0.6
-"""Of a parent's dense ids: the share that a reference uses, and how far up their range it goes."""
+LEAST_USED, LEAST_REACH, LEAST_MIDDLE = 0.5, 0.5, 0.25
+"""Of a parent's dense ids: the share that a reference uses, and how far up among them its largest
+and its average value lie. A quantity stays lower."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, product
+from itertools import chain, islice, product
 from typing import NamedTuple
 
 from sdp_spark.kernels.groups.joining import JoinCounts
@@ -57,12 +57,14 @@ class Choice:
             Link((child,), (parent,)): case for child, (case, parent) in self._single.items()
         }
         self.cases |= self._composite()
-        self._wider = {link: wider for link in self.cases if (wider := self._widened(link))}
+        self._wider = {link: self._widened(link) for link in self.cases}
         self._copies = dict(self._possible_copies())
 
     @property
     def to_count(self) -> list[Link]:
-        return list(dict.fromkeys([*self.cases, *self._wider.values(), *self._copies.values()]))
+        return list(
+            dict.fromkeys([*self.cases, *chain(*self._wider.values()), *self._copies.values()])
+        )
 
     def listed(self, counts: Mapping[Link, JoinCounts]) -> dict[Link, Case]:
         """`counts` has each link that was to be counted, and its parent's columns as a key."""
@@ -73,8 +75,9 @@ class Choice:
                 continue
             if link.columns[1:] and not (case := _confirmed(link, case, counts)):  # type: ignore[assignment]
                 continue
-            wider = self._wider.get(link)
-            if wider and _holds(counts[wider], found) and _sharpens(wider, link, counts):
+            holding = [each for each in self._wider[link] if _holds(counts[each], found)]
+            wider = min([link, *holding], key=lambda each: _duplicates(each, counts))
+            if wider != link:
                 reason = "the further column tells the parent's duplicates apart"
                 kept[wider] = case._replace(reasons=(*case.reasons, reason))
             else:
@@ -130,18 +133,22 @@ class Choice:
         case, parent = self._single.get(place, (None, None))
         return parent if case and case.is_likely else None
 
-    def _widened(self, link: Link) -> Link | None:
+    def _widened(self, link: Link) -> list[Link]:
         """A name may be unique only within its country, and both tables may say which that is."""
         child, parent = (self._tables[side[0].table] for side in link)
         if child is parent or any(p.numbers is not None or p.is_called_an_id for p in link.parents):
-            return None
-        pairs, free = link.pairs, [own for own in child if own not in link.columns]
+            return []
+        more, free = [], [own for own in child if own not in link.columns]
         for theirs in (place for place in parent if place not in link.parents):
-            if (scope := self._parent_of(theirs)) and likeness(theirs.stem, scope.thing) == EXACT:
+            scope = self._parent_of(theirs)
+            if scope and (not theirs.stem or likeness(theirs.stem, scope.thing) == EXACT):
                 fitting = [own for own in free if self._parent_of(own) is scope]
                 fitting.sort(key=lambda own: own.stem != theirs.stem)
-                pairs |= {(own, theirs) for own in [*fitting, *({scope} & {*free})][:1]}
-        return Link.of(pairs) if len(pairs) > len(link.columns) else None
+                more += [(own, theirs) for own in [*fitting, *({scope} & {*free})][:1]]
+        ways = [more, *([pair] for pair in more)] if more else []
+        return [
+            Link.of([*link.pairs, *way]) for way in ways if len({own for own, _ in way}) == len(way)
+        ]
 
     def _possible_copies(self) -> Iterator[tuple[Link, Link]]:
         """A second join to one table, by another of its columns, may only repeat the first."""
@@ -206,9 +213,8 @@ def _holds(wider: JoinCounts, narrower: JoinCounts) -> bool:
     )
 
 
-def _sharpens(wider: Link, link: Link, counts: Mapping[Link, JoinCounts]) -> bool:
-    wide, narrow = (counts[Link(each.parents, each.parents)] for each in (wider, link))
-    return wide.duplicates(False) < narrow.duplicates(False)
+def _duplicates(link: Link, counts: Mapping[Link, JoinCounts]) -> int:
+    return counts[Link(link.parents, link.parents)].duplicates(False)
 
 
 def _confirmed(link: Link, case: Case, counts: Mapping[Link, JoinCounts]) -> Case | None:
@@ -217,10 +223,9 @@ def _confirmed(link: Link, case: Case, counts: Mapping[Link, JoinCounts]) -> Cas
     share = 1 - found.orphans / (found.rows - found.blanks)
     chance = parent.values / math.prod(place.facts.values for place in link.parents)
     bits = (found.values - found.orphan_values) * -math.log2(max(chance, limits.LEAST_CHANCE))
-    is_surprising = (
-        chance <= limits.DENSE_IDS and share > 2 * chance - chance**2 and bits >= limits.SURPRISING
-    )
     is_named = case.named >= WITH_A_ROLE
+    is_sparse = chance <= (limits.DENSE_IDS if is_named else limits.LEAST_CHANCE)
+    is_surprising = is_sparse and bits >= limits.SURPRISING
     is_owner = not found.duplicates(False) and found.values > parent.values
     if share < limits.MOSTLY or is_owner or not (is_surprising or is_named):
         return None

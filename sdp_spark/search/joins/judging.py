@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sdp_spark.kernels.rules import thresholds as limits
 from sdp_spark.search.joins.names import EXACT, IN_PART, WITH_A_ROLE, likeness
 from sdp_spark.search.joins.screening import Inclusion, Place
@@ -22,6 +24,9 @@ def naming(child: Place, parent: Place) -> float:
     of_table, of_column = likeness(child.stem, parent.thing), likeness(child.stem, parent.stem)
     if parent.key_rank is None and not parent.is_called_an_id and parent.at:
         return IN_PART if of_column == EXACT or of_table >= WITH_A_ROLE else 0
+    is_owned = parent.ownership >= WITH_A_ROLE
+    if parent.key_rank != 0 and parent.stem and parent.is_called_an_id and not is_owned:
+        of_table = min(of_table, IN_PART)  # it is the id of something else
     if not (parent.is_called_an_id or parent.ownership or parent.facts.is_period):
         of_column = min(of_column, IN_PART)
     if child.table == parent.table and not (child.is_called_an_id or of_table >= WITH_A_ROLE):
@@ -47,14 +52,16 @@ def weigh(found: Inclusion) -> Case | None:
         is_likely = share >= limits.LEAST_JOINED or is_surprising or child.is_called_an_id
     elif is_surprising:
         is_likely = is_key or (bool(named) and child.is_called_an_id)
-    elif share < limits.NEARLY_ALL or not is_key or not _spreads(found, named):
-        return None
-    else:
-        is_vouched = child.is_called_an_id or found.used >= limits.LEAST_USED
-        is_likely = _is_apart(found) or (named > 0 and is_vouched)
+    elif share >= limits.NEARLY_ALL and is_key and _spreads(found, named):
+        is_likely = _is_apart(found) or named >= (IN_PART if child.is_called_an_id else WITH_A_ROLE)
         reasons.append("its values spread over the parent's ids")
-    score = 4 * named + 2 * is_surprising + 3 * share + found.used + parent.ownership / 2
-    score += (parent.key_rank == 0) + is_key / 2
+    elif share >= limits.NEARLY_ALL and named >= WITH_A_ROLE and child.table != parent.table:
+        is_likely = False
+    else:
+        return None
+    score = 4 * named + 2 * is_surprising + 8 * share + found.used + parent.ownership / 2
+    score += is_key + (parent.key_rank == 0 and named > 0)
+    score += child.table == parent.table and child.facts.filled < child.outline.rows
     return Case(is_likely, score, named, tuple(reasons))
 
 
@@ -79,12 +86,21 @@ def _spreads(found: Inclusion, named: float) -> bool:
         return found.used >= limits.LEAST_USED and found.matched > 1 and found.chance() < 1
     if child.key_rank is not None and not named:
         return False
-    low, high = int(parent.numbers[0]), int(parent.numbers[-1])
-    inside = child.numbers[(child.numbers >= low) & (child.numbers <= high)]
-    reaches = len(inside) > 1 and inside[-1] - low >= limits.LEAST_REACH * (high - low)
+    places = [
+        (int(np.searchsorted(parent.numbers, value.number)) / len(parent.numbers), value.rows)
+        for value in child.facts.sample
+        if value.number is not None and parent.numbers[0] <= value.number <= parent.numbers[-1]
+    ]
+    if len(places) < 2:
+        return False
+    is_used = found.used >= limits.LEAST_USED
+    reaches = is_used or max(places)[0] >= limits.LEAST_REACH
     if child.table == parent.table:  # the top of a hierarchy has no parent
-        return bool(reaches) and (child.is_called_an_id or child.facts.filled < child.outline.rows)
-    return bool(reaches) and (child.is_called_an_id or found.used >= limits.LEAST_USED)
+        return reaches and (child.is_called_an_id or child.facts.filled < child.outline.rows)
+    if child.is_called_an_id or (named and is_used):
+        return reaches
+    middle = sum(place * rows for place, rows in places) / sum(rows for _, rows in places)
+    return reaches and middle >= limits.LEAST_MIDDLE and (is_used or named >= WITH_A_ROLE)
 
 
 def _is_apart(found: Inclusion) -> bool:

@@ -53,6 +53,8 @@ def improved(
     linked = [known(link.columns) for link in worth_counting(places, joins) if link in counts]
     linked = [key for key in linked if not key.duplicates][:1]
     best = [key for key in outline.keys[:1] if _is_an_id(key, places) or key in (*used, *inherited)]
+    if any(_is_an_id(key, places) for key in used) and not set(best) & set(used):
+        best = []
     ranked = {key.columns: key for key in (*best, *used, *inherited[:1], *outline.keys, *linked)}
     return list(ranked.values())[:_MOST_KEYS]
 

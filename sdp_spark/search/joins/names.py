@@ -35,7 +35,7 @@ def stems_of(names: Sequence[str]) -> list[Words]:
         words = [word for word in re.findall(r"[^\W\d_]+", name) if word not in _ENDINGS]
         stem = words_of(_JOINED_ENDING.sub("", " ".join(words)))
         stems.append(stem if len("".join(stem)) > 1 else ())  # c1 says nothing
-    return stems
+    return stems if len(set(stems)) > 1 or len(stems) < 3 else [()] * len(stems)  # nor does col1
 
 
 @lru_cache(maxsize=1 << 16)

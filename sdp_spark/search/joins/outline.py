@@ -9,7 +9,6 @@ from sdp_spark.kernels.arrays.bitsets import members
 from sdp_spark.kernels.rules import thresholds as limits
 from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.kernels.values.join_keys import family_of
-from sdp_spark.model.clock import Clock
 from sdp_spark.model.profile import Column
 from sdp_spark.passes.flow import Flow
 from sdp_spark.passes.join_samples import Value, sample_values
@@ -39,10 +38,10 @@ class Outline(NamedTuple):
     keys: Sequence[KeyOutline]
 
     @staticmethod
-    def of(flow: Flow, columns: Sequence[Column], rules: Rules, clock: Clock) -> Outline:
+    def of(flow: Flow, columns: Sequence[Column], rules: Rules) -> Outline:
         inquiry, keys, sampled = Inquiry(flow, columns), [], dict[int, list[Value]]()
         if flow.rows:
-            samples = inquiry.run_for_keys(not rules.distinct_nulls, clock)
+            samples = inquiry.run_for_keys(not rules.distinct_nulls)
             keys = [
                 KeyOutline(tuple(members(own)), sum(found), found.copies, is_surrogate)
                 for own, found, is_surrogate in inquiry.findings.keys
@@ -73,6 +72,9 @@ class Outline(NamedTuple):
         rows, columns, keys = found
         return Outline(
             rows,
-            [ColumnOutline(*rest, list(map(Value._make, sample))) for *rest, sample in columns],
+            [
+                ColumnOutline._make([*rest, list(map(Value._make, sample))])
+                for *rest, sample in columns
+            ],
             [KeyOutline(tuple(own), *rest) for own, *rest in keys],
         )

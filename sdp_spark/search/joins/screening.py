@@ -19,6 +19,8 @@ from sdp_spark.search.rules.columns import is_called_an_id
 
 _LETTERS = 26
 _LONG_TEXT = 12
+_NEIGHBOURS = 8
+_PLACES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,9 @@ class Place:
 
     @cached_property
     def step(self) -> int:
-        return 1 if self.numbers is None else int(np.gcd.reduce(self.numbers)) or 1
+        """Of most of its numbers, as with 10, 20, 30."""
+        usual = () if self.numbers is None else self.numbers[: len(self.numbers) * 9 // 10 + 1]
+        return int(np.gcd.reduce(usual, initial=0, dtype=np.int64)) or 1
 
     @cached_property
     def lengths(self) -> Counter[int]:
@@ -111,12 +115,11 @@ class Inclusion(NamedTuple):
                 for n, count in child.lengths.items()
             )
             return float(2 ** (bits / len(child.facts.sample)))
-        own, theirs, step = child.numbers, parent.numbers, math.gcd(child.step, parent.step)
-        low, high = (int(max(own[0], theirs[0])), int(min(own[-1], theirs[-1])))
-        near = np.searchsorted(theirs, high, "right") - np.searchsorted(theirs, low)
-        nearby = near * parent.facts.values / len(theirs) / (max(high - low, 0) // step + 1)
-        overall = parent.facts.values / ((int(theirs[-1]) - int(theirs[0])) // step + 1)
-        return max(float(nearby), overall, limits.LEAST_CHANCE)
+        around = child.numbers[:: len(child.numbers) // _PLACES + 1]
+        step = math.gcd(child.step, parent.step)
+        # Where the child's are dense, the parent's are too, though its sample may not show it.
+        own = _density(child, around, step) * self.matched / len(child.facts.sample)
+        return max(_density(parent, around, step), own, limits.LEAST_CHANCE)
 
     def surprise(self) -> float:
         """In bits. None in a dense range, where any small number is somebody's id."""
@@ -127,6 +130,18 @@ class Inclusion(NamedTuple):
             (1 - share) / (1 - chance)
         )
         return each * min(self.matched / share, len(self.child.facts.sample))
+
+
+def _density(place: Place, around: Ints, step: int) -> float:
+    """The share of the numbers near those that it has. A stray value changes nothing."""
+    numbers = place.numbers
+    assert numbers is not None
+    places = np.searchsorted(numbers, around)
+    first, last = (np.clip(places + n, 0, len(numbers) - 1) for n in (-_NEIGHBOURS, _NEIGHBOURS))
+    room = (numbers[last].astype(float) - numbers[first]) / step + 1
+    return float(
+        np.median(((last - first) * place.facts.values / len(place.facts.sample) + 1) / room)
+    )
 
 
 class Screen:

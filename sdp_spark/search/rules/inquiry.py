@@ -1,5 +1,7 @@
 """The steps of an audit: what the columns hold, the keys, the rules, and the suspects."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -91,14 +93,13 @@ class Inquiry:
         finally:
             self._flow.tick = lambda: None
 
-    def run_for_keys(self, takes_nulls: bool, clock: Clock) -> Samples:
+    def run_for_keys(self, takes_nulls: bool) -> Samples:
         def attempt() -> Samples:
             samples = self._look_at_columns()
             search = KeySearch(samples, self.breaches, self.known, takes_nulls, self.limits)
             self.findings.keys = search.run() if self._flow.rows > 1 else []
             return samples
 
-        self._flow.tick = clock.tick
         return self._flow.steadily(attempt)
 
     def resume(self, findings: Findings) -> bool:

@@ -1,5 +1,7 @@
 """Finds the rules level by level: screen candidates on samples, then count them on every row."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
