@@ -204,7 +204,7 @@ def main() -> None:
     }
     harness.print_machine()
     for name in arguments.names:
-        harness.in_a_new_process(*runs[name])
+        harness.in_a_new_process(runs[name][0], runs[name][1])
 
 
 if __name__ == "__main__":

@@ -101,7 +101,9 @@ def check(
         clock.announce("reading")
         if isinstance(saved, Schema):
             with cancellable(clock.deadline), spark_failures():
-                return check_schema(data, saved, how, placement, tolerance, clock)
+                report = check_schema(data, saved, how, placement, tolerance, clock)
+            clock.announce("done")
+            return report
         with (
             cancellable(clock.deadline),
             spark_failures(),

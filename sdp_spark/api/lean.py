@@ -15,7 +15,7 @@ from sdp_spark.search.sample import first_remote_rows
 from sdp_spark.sources.arrow import ArrowSource
 from sdp_spark.sources.prefix import THINNING
 
-_FIRST_ROWS = 400_000
+_FIRST_ROWS = 1 << 18
 _LARGE_BYTES = 1 << 30
 """In process. Below this, the jobs that a cache saves take longer than it does."""
 

@@ -163,7 +163,7 @@ class _Mapping:
         for name, places in self._places.items():
             found = keys.improved(places, own[name], referred[name], self._counts, is_distinct)
             tables[name] = replace(tables[name], keys=tuple(_key(key, places) for key in found))
-        joins = [self._join(link, case, is_distinct) for link, case in self._listed.items()]
+        joins = [self._join(link, case) for link, case in self._listed.items()]
         joins.sort(key=lambda join: (join.table, join.columns, join.parent, join.parent_columns))
         unjoined = ["The time limit was reached before the joins were counted, so none is listed."]
         on_spark = any(member.is_on_spark for member in self._members.values())
@@ -180,7 +180,7 @@ class _Mapping:
             seconds=round(self._clock.seconds, 3),
         )
 
-    def _join(self, link: Link, case: Case, distinct_nulls: bool) -> model.Join:
+    def _join(self, link: Link, case: Case) -> model.Join:
         found, parent = self._counts[link], self._counts[Link(link.parents, link.parents)]
         matched = found.values - found.orphan_values
         values = (
@@ -196,7 +196,7 @@ class _Mapping:
             blanks=found.blanks,
             extra_rows=found.extra_rows,
             evidence="; ".join([*case.reasons, values]),
-            parent_duplicates=parent.duplicates(distinct_nulls),
+            parent_duplicates=parent.duplicates(distinct_nulls=True),
             types_differ=any(a.facts.family != b.facts.family for a, b in link.pairs),
             loose=_ends(link)[0].side.loose,
         )

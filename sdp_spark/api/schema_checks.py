@@ -59,7 +59,7 @@ def check_schema(
     for (table, columns, then), end in zip(keys, of_keys, strict=True):
         found = counts[end, end]
         wrong, most = (
-            found.duplicates(reading.nulls == "distinct"),
+            found.duplicates(saved.skips_nulls(table, columns)),
             allowed(then, table.rows, found),
         )
         facts = not wrong, wrong <= most, found.rows - wrong, found.shared_values, wrong

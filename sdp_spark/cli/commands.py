@@ -127,7 +127,9 @@ def _write(result: Profile | Audit | Schema, output: Output, style: formats.Styl
         from sdp_spark.reports.exports import dbt, of_schema
 
         if isinstance(result, Schema):
-            output.write_into_project(of_schema.dbt_files(result))
+            files, warnings = of_schema.dbt_files(result, output.dbt_project)
+            output.write_into_project(files)
+            output.warn(warnings)
         else:
             output.write_into_project(dbt.project_files(result, style.table))
     elif isinstance(result, Schema):

@@ -40,6 +40,7 @@ class Join:
     """Those that a left join adds, because the parent's columns have duplicates."""
     evidence: str = ""
     parent_duplicates: int = 0
+    """Among the parent's rows without a NULL in `parent_columns`."""
     types_differ: bool = False
     """As where an id is a number in one table and a text in the other."""
     loose: tuple[bool, ...] = ()
@@ -88,6 +89,11 @@ class Schema:
             j.parent_columns: j.parent_duplicates for j in self.likely if j.parent == table.name
         }
         return best | {c: n for c, n in targets.items() if set(c) not in map(set, best)}
+
+    def skips_nulls(self, table: Table, key: tuple[str, ...]) -> bool:
+        """Whether rows with a NULL are no duplicates of that guarded key. They match no child."""
+        is_best = any(best.columns == key for best in table.keys[:1])
+        return not is_best or self.options.get("nulls") == "distinct"
 
     def to_json(self) -> str:
         found = {"format_version": FORMAT_VERSION, "kind": "schema", **asdict(self)}

@@ -93,7 +93,6 @@ class Graph:
 @dataclass(frozen=True)
 class Entity:
     name: str
-    key: Sequence[str]
     note: str
 
 
@@ -102,6 +101,7 @@ class Relation:
     child: str
     columns: Sequence[str]
     parent: str
+    parent_columns: Sequence[str]
     is_one_to_one: bool
     is_optional: bool
     trouble: str

@@ -155,15 +155,14 @@ def _diagram(schema: Schema) -> Diagram:
             j.table,
             j.columns,
             j.parent,
+            j.parent_columns,
             set(j.columns) == set(keys[j.table]),
             j.blanks > 0,
             _trouble(j),
         )
         for j in schema.likely
     ]
-    return Diagram(
-        [Entity(t.name, keys[t.name], counted(t.rows, "row")) for t in schema.tables], relations
-    )
+    return Diagram([Entity(t.name, counted(t.rows, "row")) for t in schema.tables], relations)
 
 
 def _trouble(join: Join) -> str:

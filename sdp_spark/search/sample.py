@@ -14,7 +14,7 @@ from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.groups.difference_sets import differences_within, many_differences
 from sdp_spark.kernels.groups.partitions import Partitions
 from sdp_spark.kernels.groups.probe import Probe
-from sdp_spark.kernels.groups.slots import Tally, count_to_cap
+from sdp_spark.kernels.groups.slots import Tally, count_to_cap, prehashed
 from sdp_spark.kernels.groups.validation import Question, answer
 from sdp_spark.search.protocol import Engine
 
@@ -39,7 +39,8 @@ class Sample:
         self._engine = engine
         self._table_rows = table_rows
         self._limit = min(limit, table_rows)
-        self.codes = Codes(0, [], [])
+        self.codes = self._counted = Codes(0, [], [])
+        self._counts = 0
         self._nested: list[Partitions] = []
         self._asked_for = 0
         self._tried: set[ColumnSet] = set()
@@ -80,7 +81,10 @@ class Sample:
             self._draw(4 * needed)
         if needed > self.codes.rows:
             return None
-        return count_to_cap(self.codes, columns, cap, self._table_rows)
+        self._counts += 1
+        if self._counts == len(self.codes.columns):  # by now that would have paid
+            self._counted = prehashed(self.codes)
+        return count_to_cap(self._counted, columns, cap, self._table_rows)
 
     def counterexamples(self, lhs: ColumnSet, rhs: int, groups: int) -> Sequence[ColumnSet]:
         """Difference sets against lhs -> rhs, from the smallest sample that has any.
@@ -97,8 +101,8 @@ class Sample:
     def _draw(self, rows: int) -> None:
         # Let go of the old rows first, so that the limit holds at every moment.
         self.codes, self._nested, self.probe, self.whole = Codes(0, [], []), [], None, None
-        self._asked_for = min(rows, self._limit)
-        self.codes = codes = self._engine.sample(self._asked_for)
+        self._asked_for, self._counted, self._counts = min(rows, self._limit), self.codes, 0
+        self.codes = self._counted = codes = self._engine.sample(self._asked_for)
         self.most_rows = max(self.most_rows, codes.rows)
         if codes.rows < 2:
             return

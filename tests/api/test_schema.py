@@ -272,6 +272,19 @@ def test_check_fails_when_a_key_or_a_join_gets_worse(tmp_path, capsys):
     assert main(["check", *paths, "--key", "id", "-q"]) == 2
 
 
+def test_nulls_in_an_optional_parent_are_no_duplicates():
+    def tables(without):
+        emails = [*(f"person{at}@example.com" for at in range(50 - without)), *[None] * without]
+        users = pa.table({"id": range(50), "email": emails})
+        return {"users": users, "mails": pa.table({"email": emails[:20] * 2})}
+
+    found = sdp_spark.schema(tables(5))
+    assert [(join.parent_columns, join.parent_duplicates) for join in found.joins] == [
+        (("email",), 0)
+    ]
+    assert sdp_spark.check(tables(15), against=found).ok
+
+
 def test_a_saved_schema_opens_whole_and_a_changed_one_is_refused(tmp_path):
     found, file = sdp_spark.schema(shop()), tmp_path / "schema.json"
     file.write_text(found.to_json())

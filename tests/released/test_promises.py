@@ -53,3 +53,10 @@ def test_a_version_2_profile_opens_whole():
     assert has_all_of(json.loads(profile.to_json()), json.loads(saved.read_text()))
     assert any(fd.rows_to_fix for fd in profile.fds)
     assert sdp_spark.check(ORDERS, against=saved).ok
+
+
+def test_a_version_1_schema_opens_whole():
+    saved = HERE / "schema-v1.json"
+    schema = sdp_spark.Schema.load(saved)
+    assert has_all_of(json.loads(schema.to_json()), json.loads(saved.read_text()))
+    assert sdp_spark.check(ORDERS.with_name("shop"), against=saved).ok

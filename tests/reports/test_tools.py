@@ -55,12 +55,17 @@ def dbt(tmp_path):
     return environment("dbt") / "bin" / "dbt"
 
 
-def test_dbt_builds_a_schemas_tests_and_fails_what_got_worse(dbt, tmp_path):
+def test_dbt_builds_a_schemas_tests_and_fails_what_got_worse(dbt, tmp_path, capsys):
     folder = saved(tables := odd_shop(), tmp_path / "data")
     (tmp_path / "models").mkdir()
     for name in tables:
         (tmp_path / "models" / f"{name}.sql").write_text(f"select * from 'data/{name}.parquet'")
+    own = "models:\n  - name: countries\n    columns:\n      - name: orders\n"
+    (tmp_path / "models" / "schema.yml").write_text(own)
     assert main(["schema", str(folder), "-q", "--format", "dbt", "-o", str(tmp_path)]) == 0
+    assert re.findall("warning: (.*) already", capsys.readouterr().err) == [
+        "models/schema.yml describes countries"
+    ]
     printed = run([dbt, "--no-use-colors", "build"], tmp_path).stdout
     assert "WARN=2 ERROR=0 SKIP=0" in printed, printed
     assert all(f"PASS {test}_" in printed for test in ("unique", "not_null", "relationships"))

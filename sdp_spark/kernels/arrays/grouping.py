@@ -18,6 +18,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 _SLOTS_PER_ROW = 4
 _FEWEST_SLOTS = 1 << 14
+_ROWS_IN_THE_CACHE = 1 << 16
 
 
 def odd_multiplier(index: int) -> int:
@@ -110,6 +111,13 @@ def one_of_each(labels: Ints) -> Ints:
 def sums(labels: Ints, counts: Ints | Mask, size: int = 0) -> Ints:
     """The counts of each label, added up. Exact up to 2**53."""
     return np.bincount(labels, counts, size).astype(np.int64)
+
+
+def occurrences(codes: Ints, width: int) -> Ints:
+    """Like `bincount`, which widens all codes at once. Few counts stay in the cache with a run."""
+    step = max(_ROWS_IN_THE_CACHE, _SLOTS_PER_ROW * width)
+    runs = (codes[first : first + step] for first in range(0, len(codes), step))
+    return sum((np.bincount(run, minlength=width) for run in runs), np.zeros(width, np.int64))
 
 
 def renumber(labels: Ints, width: int) -> tuple[Ints, Ints]:

@@ -21,7 +21,9 @@ def families_of(sets: Iterable[ColumnSet], sample: Codes, most: int) -> list[Col
         if any(columns & family == columns for family in families):
             continue
         groups = likely_groups(columns, sample)
-        for family in sorted(families, key=lambda each: -(each & columns).bit_count()):
+        for family in sorted(
+            families, key=lambda each: (-(each & columns).bit_count(), families[each])
+        ):
             joined = likely_groups(family | columns, sample)
             if joined <= max(_GROWTH * families[family], _GROWTH * groups, _FEW_GROUPS):
                 del families[family]

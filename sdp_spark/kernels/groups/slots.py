@@ -7,13 +7,13 @@ weakens the bound and cannot make it wrong. The estimates beside the bounds only
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet, members
-from sdp_spark.kernels.arrays.grouping import odd_multiplier
+from sdp_spark.kernels.arrays.grouping import Ints, odd_multiplier
 from sdp_spark.kernels.groups.codes import Codes
 
 _SLOTS_PER_GROUP = 8
@@ -29,17 +29,25 @@ class Tally(NamedTuple):
 
 def slots(table: Codes, columns: ColumnSet, rows: slice, bits: int) -> NDArray[np.intp]:
     """A hash of so many bits for each of the rows."""
-    first, *others = members(columns)
-    hashes = _hashed(table, first, rows)
-    for column in others:
-        hashes += _hashed(table, column, rows)
+    first, *others = (_hashed(table.columns[at][rows], at) for at in members(columns))
+    hashes = first + others.pop() if others else first.copy()
+    for other in others:
+        hashes += other
     hashes >>= np.uint32(32 - bits)
     return hashes.astype(np.intp)
 
 
-def _hashed(table: Codes, column: int, rows: slice) -> NDArray[np.uint32]:
+def prehashed(table: Codes) -> Codes:
+    """For `slots` alone, which is then twice as quick. No codes have the type of its columns."""
+    columns = [_hashed(codes, at) for at, codes in enumerate(table.columns)]
+    return Codes(table.rows, columns, table.widths)
+
+
+def _hashed(codes: Ints, column: int) -> NDArray[Any]:
+    if codes.dtype == np.uint32:
+        return codes
     multiplier = np.uint32(odd_multiplier(column) % 2**32)
-    return np.multiply(table.columns[column][rows], multiplier, dtype=np.uint32, casting="unsafe")
+    return np.multiply(codes, multiplier, dtype=np.uint32, casting="unsafe")
 
 
 def bitmap(table: Codes, columns: ColumnSet, bits: int) -> NDArray[np.bool_]:

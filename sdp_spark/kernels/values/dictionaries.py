@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from sdp_spark.kernels.arrays.buffers import take, text_parts, texts_from
-from sdp_spark.kernels.arrays.grouping import Ints, Words, leaders, sums
+from sdp_spark.kernels.arrays.grouping import Ints, Words, leaders, occurrences, sums
 from sdp_spark.kernels.arrays.wire import Arrays, Bytes
 from sdp_spark.kernels.values.encoding import Encoded
 from sdp_spark.kernels.values.equality import word_bytes
@@ -32,7 +32,8 @@ class Dictionary(NamedTuple):
 
     @staticmethod
     def of(column: Encoded, fingerprints: Words, weights: Ints | None = None) -> Dictionary:
-        counts = np.bincount(column.codes, weights, column.width)
+        codes, width = column.codes, column.width
+        counts = occurrences(codes, width) if weights is None else sums(codes, weights, width)
         rows: Ints = counts.astype(np.int32 if weights is None else np.int64)
         rows[len(column.values) :] *= -1
         if isinstance(column.values, np.ndarray):

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from sdp_spark.kernels.arrays.buffers import cells, take, validity
-from sdp_spark.kernels.arrays.grouping import Ints, Words, densify, narrowest
+from sdp_spark.kernels.arrays.grouping import Ints, Words, densify, narrowest, occurrences
 from sdp_spark.kernels.values.equality import (
     as_texts,
     as_words,
@@ -52,45 +52,55 @@ def encode(column: pa.ChunkedArray, rules: Rules) -> Encoded:
         codes, values = _encode_texts(pa.chunked_array([as_texts(chunk) for chunk in chunks]))
         codes = codes[valid]
     null_codes = nulls if rules.distinct_nulls else min(nulls, 1)
+    if isinstance(valid, slice):
+        return Encoded(codes.astype(narrowest(len(values)), copy=False), values, 0)
     with_nulls = np.empty(len(column), narrowest(len(values) + null_codes))
     with_nulls[valid] = codes
-    if isinstance(valid, np.ndarray):
-        with_nulls[~valid] = len(values) + np.arange(null_codes)
+    with_nulls[~valid] = len(values) + np.arange(null_codes)
     return Encoded(with_nulls, values, null_codes)
 
 
-def entries_of(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, Ints]:
-    """A dictionary column's dictionaries, and then a NULL; and for each row, its entry there."""
-    dictionaries, parts, start, latest = list[pa.Array](), [], 0, None
+def entries_of(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, list[tuple[int, pa.Array]]]:
+    """A dictionary column's dictionaries, and then a NULL. And each chunk's indices, with the
+    start of its dictionary among those."""
+    dictionaries, chunks, start, latest = list[pa.Array](), [], 0, None
     for chunk in filter(len, column.chunks):
         own = chunk.dictionary
         place = own.offset, len(own), [buffer and buffer.address for buffer in own.buffers()]
         if place != latest:  # slices of one array share theirs
             start, latest = start + (len(dictionaries[-1]) if dictionaries else 0), place
             dictionaries.append(own)
-        entries = cells(chunk.indices, str(chunk.type.index_type)).astype(np.intp) + start
-        if chunk.indices.null_count:
-            entries[~validity(chunk.indices)] = -1
-        parts.append(entries)
+        chunks.append((start, chunk.indices))
     dictionaries.append(pa.nulls(1, column.type.value_type))
-    return pa.chunked_array(dictionaries), np.concatenate(parts)
+    return pa.chunked_array(dictionaries), chunks
 
 
-def _encode_entries(dictionaries: pa.ChunkedArray, entries: Ints, rules: Rules) -> Encoded:
+def entries_in(start: int, indices: pa.Array) -> Ints:
+    """For each row of a chunk, its place among the dictionaries. That of a NULL is -1."""
+    entries = np.add(cells(indices, str(indices.type)), start, dtype=np.intp, casting="unsafe")
+    if indices.null_count:
+        entries[~validity(indices)] = -1
+    return entries
+
+
+def _encode_entries(
+    dictionaries: pa.ChunkedArray, chunks: list[tuple[int, pa.Array]], rules: Rules
+) -> Encoded:
     """Only the dictionaries are folded and hashed. They may repeat a value, or have one that no
     row has."""
     own = encode(dictionaries, replace(rules, distinct_nulls=False))
-    is_used = np.zeros(len(own.codes), np.bool_)
-    is_used[entries] = True
-    kept = np.flatnonzero(np.bincount(own.codes[is_used], minlength=own.width)[:-1])
+    codes = np.concatenate([own.codes.take(entries_in(*chunk)) for chunk in chunks])
+    counts = occurrences(codes, own.width)
+    rows, nulls = counts[:-1], int(counts[-1])
+    kept, null_codes = np.flatnonzero(rows), nulls if rules.distinct_nulls else min(nulls, 1)
     values = own.values.take(kept) if isinstance(own.values, np.ndarray) else take(own.values, kept)
-    renamed = np.full(own.width, len(kept), narrowest(len(kept) + 1))
-    renamed[kept] = np.arange(len(kept))
-    codes = renamed.take(own.codes).take(entries)
-    nulls = np.flatnonzero(codes == len(kept))
-    null_codes = len(nulls) if rules.distinct_nulls else min(len(nulls), 1)
+    if len(kept) < len(rows):
+        renamed = np.full(own.width, len(kept), codes.dtype)
+        renamed[kept] = np.arange(len(kept))
+        codes = renamed.take(codes)
     codes = codes.astype(narrowest(len(kept) + null_codes), copy=False)
-    codes[nulls] = len(kept) + np.arange(null_codes)
+    if null_codes > 1:
+        codes[codes == len(kept)] = len(kept) + np.arange(null_codes)
     return Encoded(codes, values, null_codes)
 
 

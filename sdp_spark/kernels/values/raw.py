@@ -13,7 +13,7 @@ import pyarrow as pa
 from sdp_spark.kernels.arrays.buffers import from_streams, take, to_stream
 from sdp_spark.kernels.arrays.grouping import Ints, Mask, Words, find
 from sdp_spark.kernels.arrays.wire import Arrays, from_bytes
-from sdp_spark.kernels.values.encoding import Encoded, encode, entries_of
+from sdp_spark.kernels.values.encoding import Encoded, encode, entries_in, entries_of
 from sdp_spark.kernels.values.equality import as_texts, is_string, plain
 from sdp_spark.kernels.values.folding import Rules
 
@@ -92,8 +92,8 @@ class RawValues(NamedTuple):
 def cells_at(column: pa.ChunkedArray, rows: Ints, valid: Mask | None = None) -> pa.Array:
     """As plain values, but NULL where `valid` is False."""
     if pa.types.is_dictionary(column.type) and len(column):
-        column, entries = entries_of(column)
-        rows = entries.take(rows) % len(column)
+        column, chunks = entries_of(column)
+        rows = np.concatenate([entries_in(*chunk) for chunk in chunks]).take(rows) % len(column)
     return take(_whole(column), rows, valid)
 
 

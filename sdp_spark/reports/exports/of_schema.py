@@ -3,16 +3,18 @@
 import json
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.profile import Column
 from sdp_spark.model.schema import Join, Schema, Table
-from sdp_spark.reports.exports import dbt, yaml
+from sdp_spark.reports.exports import dbt, dbt_project, yaml
 from sdp_spark.reports.exports.sql import SPARK, Dialect, as_compared, comment, dotted_parts
 from sdp_spark.reports.phrases import counted
 
-MACRO_PATH = "macros/sdp_spark_schema.sql"
+_SCHEMA_PATH = "models/sdp_spark_schema.yml"
+_MACRO_PATH = "macros/sdp_spark_schema.sql"
 _LONGEST_NAME = 54
 """With a checksum, the 63 bytes that PostgreSQL keeps."""
 _PLAIN = re.compile(r"[a-z_][a-z0-9_]*")
@@ -21,8 +23,8 @@ _WHOLE_NUMBER = r"^[+]?(-?)0*([0-9]+)([.]0*)?$"
 _TESTS = """\
 {# Written by sdp-spark, for what dbt's own `unique` and `relationships` cannot say. #}
 
-{# One row for each duplicate. NULL is a value like any other. #}
-{% test unique_together(model, columns) %}
+{# One row for each duplicate. NULL is a value like any other, unless `skip_nulls` is set. #}
+{% test unique_together(model, columns, skip_nulls=false) %}
 {%- set names = [] %}
 {%- for name in columns %}{% do names.append(sdp_spark_column(name)) %}{% endfor %}
 select * from (
@@ -30,6 +32,9 @@ select * from (
         row_number() over (partition by {{ names | join(", ") }} order by {{ names[0] }})
             as nth_copy
     from {{ model }}
+    {%- if skip_nulls %}
+    where {{ names | join(" is not null and ") }} is not null
+    {%- endif %}
 ) as numbered
 where nth_copy > 1
 {% endtest %}
@@ -150,23 +155,38 @@ def _is_short(name: str, table: Table, columns: Sequence[str]) -> bool:
     return len(name) <= _LONGEST_NAME and name == "_".join([table.name, *columns]).lower()
 
 
-def dbt_files(schema: Schema) -> dict[str, str]:
-    return {"models/sdp_spark_schema.yml": dbt_schema(schema), MACRO_PATH: dbt_macro()}
+def dbt_files(schema: Schema, project: Path) -> tuple[dict[str, str], list[str]]:
+    """By their paths in the project; and warnings about the tables that get no tests there."""
+    taken, models = dbt_project.described(project, _SCHEMA_PATH), dbt_project.resources(project)
+    warnings = [
+        f"{taken[name]} describes {name} already, so its tests are left out. Move them there from "
+        "the output of --format dbt."
+        if name in taken
+        else f"The project has no model {name}, so dbt will not run its tests. Add one."
+        for name in (table.name for table in schema.tables)
+        if name in taken or name not in models
+    ]
+    return {_SCHEMA_PATH: dbt_schema(schema, taken), _MACRO_PATH: dbt_macro()}, warnings
 
 
 def dbt_macro() -> str:
     return _TESTS + dbt.column_macro("sdp_spark")
 
 
-def dbt_schema(schema: Schema) -> str:
+def dbt_schema(schema: Schema, without: Collection[str] = ()) -> str:
     """A test that has failures today warns of them, and is an error only once they grow."""
     for option in (name for name, value in schema.equality.items() if value and name != "nulls"):
         raise InputError(
             "dbt's tests compare a model's values as they are, and this schema was made with "
             f"--{option.replace('_', '-')}. Map the models themselves, or use --format sql."
         )
-    lead = f"Written by sdp-spark. Needs dbt 1.10.8 or later, and {MACRO_PATH}"
-    models = [line for table in schema.tables for line in _model(schema, table)]
+    lead = f"Written by sdp-spark. Needs dbt 1.10.8 or later, and {_MACRO_PATH}"
+    models = [
+        line
+        for table in schema.tables
+        if table.name not in without
+        for line in _model(schema, table)
+    ]
     lines = [*yaml.comments([lead, *_notes(schema)]), "version: 2", ""]
     return "\n".join([*lines, "models:" if models else "models: []", *yaml.indented(models)]) + "\n"
 
@@ -176,7 +196,8 @@ def _model(schema: Schema, table: Table) -> list[str]:
     filled = {column.name for column in table.columns if not column.nulls}
     for columns, duplicates in schema.guarded_keys(table).items():
         if columns[1:] or duplicates or not dbt.is_literal(columns[0]):
-            own += _test("unique_together", {"columns": _names(columns)}, duplicates)
+            skips = {"skip_nulls": "true"} if schema.skips_nulls(table, columns) else {}
+            own += _test("unique_together", {"columns": _names(columns), **skips}, duplicates)
         else:
             by_column.setdefault(columns[0], []).append("- unique")
         for name in (name for name in columns if name in filled and dbt.is_literal(name)):

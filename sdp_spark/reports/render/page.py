@@ -164,15 +164,16 @@ def _branch(lhs: tuple[str, ...], undrawn: dict[tuple[str, ...], Arrow], depth: 
 def _families(diagram: Diagram) -> Iterator[str]:
     """A tree for each parent, the most referred to first."""
     entities = {entity.name: entity for entity in diagram.entities}
-    children = defaultdict[str, list[Relation]](list)
+    parents = {each.parent for each in diagram.relations}
+    trees = defaultdict[tuple[str, str], list[Relation]](list)
     for each in diagram.relations:
-        children[each.parent].append(each)
-    for name in sorted(children, key=lambda name: (-len(children[name]), name)):
-        key, note = _name(", ".join(entities[name].key)), _escaped(entities[name].note)
-        root = _box(name, f'<span>{key}</span><span class="muted">{note}</span>')
-        twigs = "".join(_twig(each, each.child in children) for each in children[name])
+        trees[each.parent, ", ".join(each.parent_columns)].append(each)
+    for (name, key), children in sorted(trees.items(), key=lambda tree: (-len(tree[1]), tree[0])):
+        note = f'<span class="muted">{_escaped(entities[name].note)}</span>'
+        twigs = "".join(_twig(each, each.child in parents) for each in children)
+        root = _box(name, f"<span>{_name(key)}</span>{note}")
         yield f'<div class="tree">{root}<ul>{twigs}</ul></div>'
-    if alone := sorted(entities.keys() - children.keys() - {r.child for r in diagram.relations}):
+    if alone := sorted(entities.keys() - parents - {each.child for each in diagram.relations}):
         boxes = "".join(map(_box, alone))
         yield f'<div class="alone"><span class="muted">Without joins</span>{boxes}</div>'
 

@@ -16,12 +16,9 @@ def worth_counting(places: Sequence[Place], joins: Sequence[Link]) -> Iterator[L
     """`joins` are the table's own likely ones. A link table is unique in all of them together, and
     a table of a parent's history in those and a time."""
     referring = {place for link in joins for place in link.columns}
-    outline = places[0].outline
-    if not 0 < len(referring) <= _MOST_COLUMNS or any(
-        p.facts.values == outline.rows for p in referring
-    ):
+    if places[0].outline.keys or not 0 < len(referring) <= _MOST_COLUMNS:
         return
-    periods = [p for p in places if p.facts.is_period and p not in referring and not outline.keys]
+    periods = [place for place in places if place.facts.is_period and place not in referring]
     for wanted in (referring, *(referring | {period} for period in periods[:2])):
         if (columns := tuple(place for place in places if place in wanted))[1:]:
             yield Link(columns, columns)
