@@ -30,7 +30,7 @@ class Tally(NamedTuple):
 def slots(table: Codes, columns: ColumnSet, rows: slice, bits: int) -> NDArray[np.intp]:
     """A hash of so many bits for each of the rows."""
     first, *others = (_hashed(table.columns[at][rows], at) for at in members(columns))
-    hashes = first + others.pop() if others else first.copy()
+    hashes: NDArray[np.uint32] = first + others.pop() if others else first.copy()
     for other in others:
         hashes += other
     hashes >>= np.uint32(32 - bits)

@@ -77,7 +77,9 @@ def entries_of(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, list[tuple[int
 
 def entries_in(start: int, indices: pa.Array) -> Ints:
     """For each row of a chunk, its place among the dictionaries. That of a NULL is -1."""
-    entries = np.add(cells(indices, str(indices.type)), start, dtype=np.intp, casting="unsafe")
+    entries: Ints = np.add(
+        cells(indices, str(indices.type)), start, dtype=np.intp, casting="unsafe"
+    )
     if indices.null_count:
         entries[~validity(indices)] = -1
     return entries

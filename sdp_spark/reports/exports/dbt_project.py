@@ -14,7 +14,7 @@ def resources(project: Path) -> set[str]:
 
 def described(project: Path, but: str) -> dict[str, str]:
     """For each model, the file that describes it, apart from the one at the path `but`."""
-    found = {}
+    found = dict[str, str]()
     for file in _files(project):
         if (
             file.suffix in (".yml", ".yaml")
