@@ -26,8 +26,8 @@ from sdp_spark.model.reading import Reading, ReadingKeywords
 from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
 from sdp_spark.search.joins import keys
-from sdp_spark.search.joins.choice import Choice, Link
-from sdp_spark.search.joins.judging import Case
+from sdp_spark.search.joins.choice import Choice
+from sdp_spark.search.joins.links import Case, Link
 from sdp_spark.search.joins.outline import KeyOutline
 from sdp_spark.search.joins.screening import Place, Screen, places_of
 from sdp_spark.sources.several import Named, tables_in
@@ -136,7 +136,7 @@ class _Mapping:
             self._clock.tick()
             held = self._members[name].holding([place.at for place in places], screen.hashes)
             found.update(zip(places, held, strict=True))
-        choice = Choice(tables, screen.inclusions(found, self._clock.tick))
+        choice = Choice(self._places, screen.inclusions(found, self._clock.tick))
         self._clock.announce("checking")
         links, own = (
             choice.to_count,
@@ -145,7 +145,7 @@ class _Mapping:
         links += [
             key for places in tables for key in keys.worth_counting(places, own[places[0].table])
         ]
-        links += [Link(link.parents, link.parents) for link in links]
+        links += [link.key for link in links]
         ends = {link: _ends(link) for link in links}
         counts = count_links(self._members, list(ends.values()), self._clock)
         self._counts = {link: counts[own] for link, own in ends.items()}
@@ -181,7 +181,7 @@ class _Mapping:
         )
 
     def _join(self, link: Link, case: Case) -> model.Join:
-        found, parent = self._counts[link], self._counts[Link(link.parents, link.parents)]
+        found, parent = self._counts[link], self._counts[link.key]
         matched = found.values - found.orphan_values
         values = (
             f"{matched:,} of its {found.values:,} values are among the parent's {parent.values:,}"

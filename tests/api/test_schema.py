@@ -13,7 +13,7 @@ from pyarrow import csv
 
 import sdp_spark
 from benchmarks.schemas import known_databases, score
-from sdp_spark.api import loading, members
+from sdp_spark.api import loading, mapping, members
 from sdp_spark.cli.main import main
 from sdp_spark.passes import join_samples
 from tests.conftest import REFERENCE_TABLES
@@ -77,6 +77,25 @@ def test_a_table_may_refer_to_itself_and_a_shared_id_has_one_owner():
         f"{child} -> employees.employee_id"
         for child in ("badges.employee_id", "employees.boss", "shifts.employee_id")
     ]
+
+
+def test_tables_with_one_key_of_two_columns_are_not_all_counted_against_each_other(monkeypatch):
+    counted_links, count_links = [], mapping.count_links
+
+    def noting(members, links, clock):
+        counted_links.extend(set(links))
+        return count_links(members, links, clock)
+
+    monkeypatch.setattr(mapping, "count_links", noting)
+    table = pa.table({"shop_id": [*range(8)] * 8, "week_no": sorted([*range(8)] * 8)})
+    found = sdp_spark.schema({f"facts{at}": table for at in range(30)})
+    assert (joins(found), 30 < len(counted_links) <= 5 * 30) == ([], True)
+
+
+def test_two_tables_with_one_key_of_two_columns_join_one_way():
+    lines = shop()["order_lines"]
+    found = sdp_spark.schema({"order_lines": lines, "notes": lines.select([0, 1])})
+    assert [(join.table, join.parent) for join in found.joins] == [("notes", "order_lines")]
 
 
 def test_joins_give_a_link_table_its_key():

@@ -1,22 +1,13 @@
 """Weighs an inclusion as a join: by its names, by its values, and by what the parent is."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sdp_spark.kernels.rules import thresholds as limits
+from sdp_spark.search.joins.links import Case
 from sdp_spark.search.joins.names import EXACT, IN_PART, WITH_A_ROLE, likeness
 from sdp_spark.search.joins.screening import Inclusion, Place
 
-
-class Case(NamedTuple):
-    """For a join."""
-
-    is_likely: bool
-    score: float
-    """Among the parents of one column."""
-    named: float
-    reasons: tuple[str, ...]
+_NAMING = ("its name is like the parent's", "it is named for the parent")
 
 
 def naming(child: Place, parent: Place) -> float:
@@ -63,9 +54,6 @@ def weigh(found: Inclusion) -> Case | None:
     score += is_key + (parent.key_rank == 0 and named > 0)
     score += child.table == parent.table and child.facts.filled < child.outline.rows
     return Case(is_likely, score, named, tuple(reasons))
-
-
-_NAMING = ("its name is like the parent's", "it is named for the parent")
 
 
 def _is_its_own_id(child: Place, parent: Place, named: float) -> bool:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from sdp_spark.kernels.groups.joining import JoinCounts
-from sdp_spark.search.joins.choice import Link
+from sdp_spark.search.joins.links import Link
 from sdp_spark.search.joins.outline import KeyOutline
 from sdp_spark.search.joins.screening import Place
 
