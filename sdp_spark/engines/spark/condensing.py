@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,7 +21,7 @@ from sdp_spark.cluster.shuffle import Shuffler
 from sdp_spark.engines.spark.load.encoder import in_blocks
 from sdp_spark.engines.spark.sizing import Sizing
 from sdp_spark.kernels.arrays.buffers import from_streams, to_stream
-from sdp_spark.kernels.arrays.lanes import Hashed, Lane, add_counts, loads, totals
+from sdp_spark.kernels.arrays.lanes import Hashed, Lane, add_counts, totals
 from sdp_spark.kernels.arrays.wire import (
     Arrays,
     Buckets,
@@ -38,6 +39,7 @@ _BITS_OF_AN_ID = 62
 _FAN_IN = 32
 """A task merges the pieces of about so many others."""
 _NOTES = -1
+_BYTES_OF_A_LOAD = 64 << 20
 _BYTES_OF_A_FAMILY = 96 << 20
 _GROUPED_EXACTLY = (
     *(T.NumericType, T.BooleanType, T.BinaryType, T.NullType),
@@ -115,7 +117,7 @@ def _by_workers(
     if len(found) != len(lanes):
         return None
     notes.update(dict(to_message(found[0])))
-    return [_as_table([piece]) for piece in found[1:]]
+    return list(map(_as_table, found[1:]))
 
 
 def _condense_task(
@@ -134,21 +136,23 @@ def _whole(pieces: Iterable[Keyed]) -> Iterator[tuple[int, Hashed]]:
 
 def _merged(most: int, pieces: Iterator[Arrays]) -> Arrays:
     """An empty piece stands for too many rows."""
-    held = list[Arrays]()
-    for load in loads(pieces, rows=lambda _: 0):
-        if (table := _as_table([*held, *load])) is None:
-            return from_bytes(b"")
-        batch = condense(*with_weights(table))
-        if len(batch) > most or batch.nbytes > _BYTES_OF_A_FAMILY:
-            return from_bytes(b"")
-        held = [from_bytes(to_stream(batch))]
-    return held[0]
+    held, size = list[pa.RecordBatch](), 0
+    for piece in chain(pieces, [None]):
+        if piece is not None:
+            if (table := _as_table(piece)) is None:
+                return from_bytes(b"")
+            held += table.to_batches()
+            size += table.nbytes
+        if piece is None or size >= _BYTES_OF_A_LOAD:
+            held, size = [condense(*with_weights(pa.Table.from_batches(held)))], 0
+            if len(held[0]) > most or held[0].nbytes > _BYTES_OF_A_FAMILY:
+                return from_bytes(b"")
+    return from_bytes(to_stream(held[0], "lz4"))
 
 
-def _as_table(pieces: Sequence[Arrays]) -> pa.Table | None:
-    if not all(len(stream) for (stream,) in pieces):
-        return None
-    return pa.Table.from_batches(from_streams(pa.py_buffer(stream) for (stream,) in pieces))
+def _as_table(piece: Arrays) -> pa.Table | None:
+    (stream,) = piece
+    return pa.Table.from_batches(from_streams([pa.py_buffer(stream)])) if len(stream) else None
 
 
 def _merge_task(most: int, buckets: Buckets) -> Iterator[Keyed]:
@@ -159,7 +163,7 @@ def _merge_task(most: int, buckets: Buckets) -> Iterator[Keyed]:
             found.append(from_message(list(totals(add_counts, pieces).items())))
             continue
         found.append(_merged(most, pieces))
-        if (table := _as_table(found[-1:])) is None:
+        if (table := _as_table(found[-1])) is None:
             return
         most -= table.num_rows
     yield from ((0, arrays) for arrays in found)
