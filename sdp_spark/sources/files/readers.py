@@ -18,7 +18,8 @@ Survey: TypeAlias = Callable[[Callable[[File], Any]], Iterable[Any]]
 
 FOR_MANY_TABLES = "For a folder of tables, use `sdp-spark schema`."
 
-_NUMBERING = re.compile(r"[^/]*=[^/]*/|[\da-fA-F-]{8,}|\d+")
+_ENDINGS = r"(\.(c\d+|snappy|zstd?|gz|bz2|xz|lz4|(nd)?jsonl?|parquet|orc))+$"
+_NUMBERING = re.compile(rf"[^/]*=[^/]*/|{_ENDINGS}|[\da-fA-F-]{{8,}}|\d+|\b\w\b")
 _MEMORY_PER_BYTE = 4
 _PACKED_MEMORY_PER_BYTE = 40
 

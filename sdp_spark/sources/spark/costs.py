@@ -23,8 +23,8 @@ def if_small(frame: DataFrame, most: int, may_query: bool) -> tuple[int, bool] |
     One task stops at the limit, where many would each read that far. But it must not be left to
     filter or compute all of a table. A database is asked only with `may_query`.
     """
-    steps = _STEP.findall(plans_of(frame, "cost").get("Optimized Logical Plan", ""))
-    if not steps or (not may_query and any("JDBC" in text for _, text, _, _ in steps)):
+    plan = plans_of(frame, "cost").get("Optimized Logical Plan", "")
+    if not (steps := _STEP.findall(plan)) or ("JDBC" in plan and not may_query):
         return None
     sized = [
         (len(indent), text, float(size) * 1024 ** "BKMGTPE".index(unit))
