@@ -23,7 +23,7 @@ from sdp_spark.model.names import position_of, unique
 from sdp_spark.model.options import Options
 from sdp_spark.model.profile import EQUALITY_OPTIONS
 from sdp_spark.model.reading import Reading
-from sdp_spark.passes.counting import count
+from sdp_spark.passes.counting import RULE, count
 from sdp_spark.passes.exceptions import Breaches
 from sdp_spark.passes.suspects import list_suspects
 from sdp_spark.reports import caveats
@@ -94,6 +94,7 @@ class AuditedTable:
                 for at, counts in findings.spellings.items()
             ),
             blank_columns=tuple(inquiry.blank_columns),
+            codes=tuple(inquiry.codes),
         )
         spellings = [mix for mix in mixes(loaded.spellings) if mix.column < len(self._columns)]
         spellings = [
@@ -177,6 +178,9 @@ class AuditedTable:
         ]
         whole = own | dict(zip(due, count(self.flow, due), strict=True))
         shown = examples_of(self.flow, self._names, own)
+        if is_distinct:
+            rules = [replace(each, kind=RULE) for each in due]
+            own |= zip(due, count(self.flow, rules, 0, findings.blanks), strict=True)
         return [
             model.Rule(
                 self._named(each).lhs,
@@ -185,9 +189,10 @@ class AuditedTable:
                 redundancy=self._rows - counts.groups,
                 rows_to_fix=counts.rows_to_fix,
                 violating_groups=counts.violating_groups,
-                blank_rows_to_fix=0 if is_distinct else counts.rows_to_fix - own[each].rows_to_fix,
+                blank_rows_to_fix=counts.rows_to_fix - own[each].rows_to_fix,
                 has_exceptions=not findings.listed[each].is_clean,
                 examples=shown[each],
+                blank_rows=self._rows - own[each].rows,
             )
             for each, counts in whole.items()
         ]

@@ -2,12 +2,22 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pyarrow as pa
 
-from sdp_spark.api.loading import Loaded, Part, Wanted, fetch, load_if_small, rules_for, unchanged
+from sdp_spark.api.loading import (
+    Loaded,
+    Part,
+    Wanted,
+    columns_in,
+    fetch,
+    load_if_small,
+    rules_for,
+    unchanged,
+)
 from sdp_spark.api.parts import load_for_check
 from sdp_spark.api.results import CheckReport
 from sdp_spark.api.schema_checks import check_schema
@@ -17,8 +27,9 @@ from sdp_spark.engines.local.load import LocalTable
 from sdp_spark.kernels.arrays.bitsets import set_of
 from sdp_spark.kernels.groups.counts import Counts, ViolatingGroup
 from sdp_spark.kernels.groups.votes import in_violating_groups
+from sdp_spark.kernels.rules.blanks import Blanks, blank_texts
 from sdp_spark.kernels.values.spellings import mixes
-from sdp_spark.model.audit import Audit
+from sdp_spark.model.audit import Audit, placeholders_and_codes
 from sdp_spark.model.checks import BrokenRow, Duplicate, Example, ValueRows, Verdict
 from sdp_spark.model.clock import Clock
 from sdp_spark.model.constraints import FD, KEY, Constraint
@@ -31,7 +42,7 @@ from sdp_spark.model.progress import Progress
 from sdp_spark.model.reading import Notes, Reading, ReadingKeywords
 from sdp_spark.model.saved import load_any
 from sdp_spark.model.schema import Schema
-from sdp_spark.passes.counting import count
+from sdp_spark.passes.counting import RULE, count
 from sdp_spark.passes.flow import Flow
 from sdp_spark.passes.row_rules import count_rows
 from sdp_spark.passes.values import look_up
@@ -51,6 +62,7 @@ def check(
     keys: Iterable[Any] | str | None = None,
     against: Against | Schema | None = None,
     max_error: int | float = 0,
+    max_duplicates: int | float | None = None,
     examples: int = 3,
     engine: EngineName = "auto",
     scratch: str | os.PathLike[str] | None = None,
@@ -65,11 +77,12 @@ def check(
         keys: Columns that are unique together. Each key is a text such as "a, b", or a list of
             names: ["a", "b"] is two keys, and [["a", "b"]] one.
         against: A profile or an audit, or the path of a saved one. A profile's FDs and constants
-            must hold. An audit's best key and its rules must be no worse than they were, as a
-            share of the rows. By default the rules of equality are those that it was made with.
-            With a schema, `data` is its sources, and its keys and likely joins must be no worse.
-        max_error: The rows to fix that each FD may have, and the duplicates of each key, on top
-            of an audit's: an int is rows, a float a share of them.
+            must hold. An audit's keys and rules must be no worse than they were, and their columns
+            must still have values. By default the rules of equality are those that it was made
+            with. With a schema, `data` is its sources, and its keys and likely joins are checked.
+        max_error: The rows to fix that each FD may have, on top of an audit's: an int is rows, a
+            float a share of them.
+        max_duplicates: The same for each key. By default none, but `max_error` for `keys`.
         examples: How many of the worst groups to show. With 0, the report has no table values.
         engine: As for `discover`, like `scratch` and `progress`.
 
@@ -90,11 +103,9 @@ def check(
             "There is no FD to check, and no key. Give one with --fd or --key, or a profile or an "
             "audit that has some."
         )
-    keywords: dict[str, Any] = dict(reading)
-    keywords |= {
-        key: keywords.get(key) or value for key, value in (saved.equality if saved else {}).items()
-    }
-    how, tolerance = Reading.of(keywords), Tolerance(max_error, examples)
+    given = {key: value for key, value in reading.items() if value is not None}
+    how = Reading.of((saved.equality if saved else {}) | given)
+    tolerance = Tolerance(max_error, examples, max_duplicates)
     placement = Placement.of(engine, None, scratch)
     with listener_for(progress) as listener:
         clock = Clock(None, listener)
@@ -113,16 +124,17 @@ def check(
             names, paths = [c.name for c in columns], [c.path for c in columns]
             clock.announce("statistics")
             rules, shows = rules_for(source, how), examples > 0
-            keeps = shows or any(each.terms for each in demands.constraints)
+            keeps = shows or demands.reads_values
             wanted = Wanted(source, paths, rules, placement, searches=False, keep_values=keeps)
             with load_if_small(wanted) or load_for_check(wanted, _asked(names, demands)) as loaded:
                 clock.announce("checking")
                 verdicts = check_demands(loaded, names, demands, tolerance)
         clock.announce("done")
     rows = loaded.statistics.rows
+    missing = demands.missing(rows, columns_in(loaded, columns), verdicts)
     warnings = (
         *[f"The table has no rows, so every {demands.constraints[0].kind.noun} holds."]
-        * (not rows),
+        * (not rows and not missing),
         *caveats.about_unchecked(verdicts if rows else ()),
         *demands.warnings(how),
         *source.warnings,
@@ -131,7 +143,7 @@ def check(
     )
     return CheckReport(
         rows=rows,
-        ok=all(each.ok for each in verdicts),
+        ok=all(each.ok for each in verdicts) and not missing,
         checks=tuple(each.for_users() for each in verdicts if each.constraint.kind == FD),
         keys=tuple(each.for_users() for each in verdicts if each.constraint.kind == KEY),
         row_rules=tuple(each.for_users() for each in verdicts if each.constraint.terms),
@@ -140,6 +152,7 @@ def check(
         source=source.origin.after_reading(loaded.notes, (field.name for field in source.fields)),
         engine=loaded.engine_name,
         seconds=round(clock.seconds, 3),
+        missing=tuple(missing),
     )
 
 
@@ -155,11 +168,14 @@ def check_demands(
     for columns, part in {id(each): each for each in parts}.values():
         served = (each for each, its in zip(asked, parts, strict=True) if its.loaded is part)
         inward = {each: each.renamed(columns.index) for each in served}
-        counts = _counts(part.flow, list(inward.values()), tolerance.examples)
-        examples = examples_of(part.flow, [names[at] for at in columns], counts)
+        own_names = [names[at] for at in columns]
+        counts = _counts(part.flow, own_names, inward.values(), demands, tolerance.examples)
+        examples = examples_of(part.flow, own_names, counts)
         for each, own in inward.items():
             named = each.renamed(names.__getitem__)
-            allowed = demands.audited(named, rows) + tolerance.allowed(rows)
+            allowance = demands.allowance(named)
+            allowed = allowance.among(counts[own].rows if allowance.is_of_filled_rows else rows)
+            allowed += demands.margin(named, tolerance, rows)
             verdicts[each] = Verdict(named, *counts[own][:3], examples[own], allowed)
     return [verdicts[each] for each in asked]
 
@@ -172,10 +188,21 @@ def _asked(names: Sequence[str], demands: Demands) -> list[Constraint[int]]:
 
 
 def _counts(
-    flow: Flow, asked: Sequence[Constraint[int]], examples: int
+    flow: Flow,
+    names: Sequence[str],
+    asked: Collection[Constraint[int]],
+    demands: Demands,
+    examples: int,
 ) -> dict[Constraint[int], Counts]:
     of_rows, of_groups = [c for c in asked if c.terms], [c for c in asked if not c.terms]
-    counts = dict(zip(of_groups, count(flow, of_groups, examples), strict=True))
+    rules = {c for c in asked if demands.allowance(c.renamed(names.__getitem__)).skips_blanks}
+    blanks = None
+    if rules and isinstance(audit := demands.against, Audit):
+        left = {names[at] for rule in rules for at in rule.lhs}
+        texts = [blank_texts(*placeholders_and_codes(audit, n)) if n in left else [] for n in names]
+        blanks = Blanks.of(texts, flow.types, flow.seed)
+    meant = [replace(each, kind=RULE) if each in rules else each for each in of_groups]
+    counts = dict(zip(of_groups, count(flow, meant, examples, blanks), strict=True))
     return counts | dict(zip(of_rows, count_rows(flow, of_rows, examples), strict=True))
 
 

@@ -6,10 +6,11 @@ from contextlib import ExitStack
 from sdp_spark.api.linking import End, count_links
 from sdp_spark.api.members import Member, Members
 from sdp_spark.api.results import CheckReport
-from sdp_spark.kernels.groups.joining import JoinCounts
 from sdp_spark.kernels.values.join_keys import Side
 from sdp_spark.model.checks import JoinCheck, KeyCheck
 from sdp_spark.model.clock import Clock
+from sdp_spark.model.constraints import as_stated
+from sdp_spark.model.demands import Allowance, about_filters
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import position_of
 from sdp_spark.model.options import Placement, Tolerance
@@ -51,29 +52,25 @@ def check_schema(
         clock.announce("checking")
         counts = count_links(members, [*((end, end) for end in of_keys), *of_joins], clock)
 
-    def allowed(then: int, of_rows: int, found: JoinCounts) -> int:
-        """It is worse only if both the count and the share have grown."""
-        return max(then, then * found.rows // (of_rows or 1)) + tolerance.allowed(found.rows)
-
     key_checks, join_checks = [], []
     for (table, columns, then), end in zip(keys, of_keys, strict=True):
         found = counts[end, end]
-        wrong, most = (
-            found.duplicates(saved.skips_nulls(table, columns)),
-            allowed(then, table.rows, found),
-        )
+        wrong = found.duplicates(saved.skips_nulls(table, columns))
+        most = Allowance(then, table.rows).among(found.rows) + tolerance.duplicates(found.rows)
         facts = not wrong, wrong <= most, found.rows - wrong, found.shared_values, wrong
         key_checks.append(KeyCheck(columns, *facts, (), most, table.name))
+    rows = {child.table: found.rows for (child, _), found in counts.items()}
+    missing = [f"{n} has no rows." for n in sorted(rows) if not rows[n] and saved.table(n).rows]
     for join, ends in zip(saved.likely, of_joins, strict=True):
         found, table = counts[ends], saved.table(join.table)
-        most = allowed(join.orphans, table.rows, found)
+        most = Allowance(join.orphans, table.rows).among(found.rows) + tolerance.allowed(found.rows)
+        if found.blanks == found.rows > 0 and join.blanks < table.rows:
+            missing.append(f"{as_stated(join.constraint.lhs)} is NULL in every row.")
         sides = join.table, join.columns, join.parent, join.parent_columns
         verdict = not found.orphans, found.orphans <= most
         numbers = found.values, found.orphan_values, found.orphans, found.blanks, found.extra_rows
         join_checks.append(JoinCheck(*sides, *verdict, *numbers, most))
-    rows = {child.table: found.rows for (child, _), found in counts.items()}
-    emptied = [name for name in sorted(rows) if not rows[name] and saved.table(name).rows]
-    warnings += (f"{name} has no rows any more, which fails the check." for name in emptied)
+    warnings += about_filters((table.source for table in saved.tables), reading)
     warnings += (
         [] if saved.complete else ["The schema is incomplete, so some joins may go unchecked."]
     )
@@ -81,7 +78,7 @@ def check_schema(
         rows=sum(rows.values()),
         ok=all(each.ok for each in key_checks)
         and all(each.ok for each in join_checks)
-        and not emptied,
+        and not missing,
         checks=(),
         allowed_rows_to_fix=tolerance.allowed(0),
         warnings=tuple(warnings),
@@ -90,6 +87,7 @@ def check_schema(
         seconds=round(clock.seconds, 3),
         keys=tuple(key_checks),
         joins=tuple(join_checks),
+        missing=tuple(dict.fromkeys(missing)),
     )
 
 

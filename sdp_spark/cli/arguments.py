@@ -166,7 +166,7 @@ def _add_check_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--against",
         metavar="FILE",
-        help="a saved audit: its best key and its rules, each no worse than it was; "
+        help="a saved audit: its keys and its rules, each no worse than it was; "
         "a saved profile: its FDs and its constants; or a saved schema: its keys and joins",
     )
     add(
@@ -174,7 +174,13 @@ def _add_check_options(parser: argparse.ArgumentParser) -> None:
         type=_rows_or_share,
         default=0,
         metavar="N[%]",
-        help="rows to fix, or duplicates, that are tolerated, on top of an audit's",
+        help="rows to fix that are tolerated, on top of an audit's",
+    )
+    add(
+        "--max-duplicates",
+        type=_rows_or_share,
+        metavar="N[%]",
+        help="the same for keys (default: none, but --max-error for a --key)",
     )
     add(
         "--examples",

@@ -17,6 +17,7 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.ignoring import Ignored, without
 from sdp_spark.model.names import printable
 from sdp_spark.model.options import Options, Placement, Tolerance
+from sdp_spark.model.profile import EQUALITY_OPTIONS
 from sdp_spark.model.reading import Reading
 from sdp_spark.reports import formats
 
@@ -151,12 +152,15 @@ def run_check(arguments: Namespace) -> int:
             "Only a schema has several tables. Name one path, or a 'pattern' in quotes."
         )
     output = Output(arguments, formats.CHECK_FORMATS, inputs)
+    for name in EQUALITY_OPTIONS:  # a switch that is left out leaves the saved result's rule
+        setattr(arguments, name, getattr(arguments, name) or None)
     report = check(
         _paths(arguments),
         arguments.fd,
         keys=arguments.key,
         against=arguments.against,
         max_error=arguments.max_error,
+        max_duplicates=arguments.max_duplicates,
         examples=arguments.examples,
         engine=arguments.engine,
         scratch=arguments.scratch,

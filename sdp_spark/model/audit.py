@@ -18,7 +18,7 @@ CELL_FIELDS = ("column", "value", "expected", "rule", "level", "evidence")
 @dataclass(frozen=True)
 class Rule:
     """Rows that agree on `lhs` agree on `rhs`, but for `rows_to_fix`. Counts are those of
-    `check`."""
+    `check --fd`."""
 
     lhs: tuple[str, ...]
     """In table order. Empty for a column that is constant but for its typos."""
@@ -33,6 +33,8 @@ class Rule:
     """Whether some rows break it in clumps, as namesakes do, and not here and there, as dirt
     does."""
     examples: tuple[Example, ...] = ()
+    blank_rows: int | None = None
+    """All rows whose left-hand side is blank. Early audits did not count them."""
 
     def __str__(self) -> str:
         return str(Dependency(self.lhs, self.rhs))
@@ -104,7 +106,7 @@ class CauseSuspects:
 
 @dataclass(frozen=True)
 class Placeholder:
-    """A value that was taken for a blank."""
+    """A value that was taken for a blank, or among an audit's `codes`, that was not."""
 
     column: str
     value: str
@@ -153,6 +155,8 @@ class Audit:
     row_rules: tuple[RowRule, ...] = ()
     spellings: tuple[Respelt, ...] = ()
     blank_columns: tuple[str, ...] = ()
+    codes: tuple[Placeholder, ...] = ()
+    """Markers of a missing value that are real in their columns, as NA is among countries."""
 
     @property
     def equality(self) -> dict[str, Any]:
@@ -161,3 +165,11 @@ class Audit:
     def to_json(self) -> str:
         found = {name.replace("suspect_counts", "suspects"): v for name, v in asdict(self).items()}
         return json.dumps({"format_version": FORMAT_VERSION, "kind": "audit", **found}, indent=2)
+
+
+def placeholders_and_codes(audit: Audit, column: str) -> tuple[list[str], list[str]]:
+    """What else than the usual markers is blank in the column, and which of those are not."""
+    return (
+        [each.value for each in audit.placeholders if each.column == column],
+        [each.value for each in audit.codes if each.column == column],
+    )

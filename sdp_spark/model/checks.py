@@ -42,7 +42,7 @@ class Check:
     examples: tuple[Example, ...]
     """The groups with the most rows to fix."""
     allowed_rows_to_fix: int = 0
-    """What `max_error` allows, and on top of that, the share of the rows that `against` does."""
+    """What `max_error` allows, and on top of that, what `against` does."""
 
     def __str__(self) -> str:
         return str(as_fd(self.lhs, self.rhs))
@@ -205,6 +205,8 @@ class CheckReport:
     keys: tuple[KeyCheck, ...] = ()
     row_rules: tuple[RowCheck, ...] = ()
     joins: tuple[JoinCheck, ...] = ()
+    missing: tuple[str, ...] = ()
+    """What `against` had and the table has lost, such as all values of a column. Each fails it."""
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2)

@@ -17,6 +17,8 @@ ENGINES = get_args(EngineName)
 
 _DEFAULT_DRIVER_CELLS = 64_000_000
 _MOST_DEFAULT_DRIVER_ROWS = 4_000_000
+_MORE_THAN_ANY_TABLE = 10**18
+"""A margin ends here, so that it still fits a bigint with an allowance on top."""
 
 
 @dataclass(frozen=True)
@@ -99,13 +101,22 @@ class Tolerance:
 
     max_error: int | float
     examples: int
+    max_duplicates: int | float | None = None
 
     def __post_init__(self) -> None:
         _require_rows_or_share("max_error", self.max_error)
+        if self.max_duplicates is not None:
+            _require_rows_or_share("max_duplicates", self.max_duplicates)
         require_whole("examples", -1 if self.examples is None else self.examples, least=0)
 
     def allowed(self, rows: int) -> int:
         return math.floor(_in_rows(self.max_error, rows))
+
+    def duplicates(self, rows: int, is_stated: bool = False) -> int:
+        """`max_error` stands in only for a key that the user states, never for a saved one."""
+        if self.max_duplicates is None:
+            return self.allowed(rows) if is_stated else 0
+        return math.floor(_in_rows(self.max_duplicates, rows))
 
 
 def rows_or_share(text: str) -> int | float:
@@ -121,7 +132,9 @@ def rows_or_share(text: str) -> int | float:
 
 def _in_rows(amount: int | float, rows: int) -> Fraction:
     """A share goes through its digits, so that 7% of 100 rows is 7 and not 7.000000000000001."""
-    return Fraction(int(amount)) if _is_whole(amount) else Fraction(str(amount)) * rows
+    if _is_whole(amount):
+        return Fraction(min(int(amount), _MORE_THAN_ANY_TABLE))
+    return Fraction(str(amount)) * rows
 
 
 def as_strings(option: str, value: str | Iterable[str]) -> tuple[str, ...]:

@@ -97,6 +97,7 @@ def _audit(found: dict[str, Any]) -> Audit:
     )
     dirt = [*(rule.rows_to_fix for rule in audit.rules), *(key.duplicates for key in audit.keys)]
     dirt += [rule.rows_to_fix for rule in audit.row_rules]
+    dirt += [rows for rule in audit.rules for rows in (rule.wrong_rows, rule.blank_rows or 0)]
     if not all(0 <= rows < audit.rows for rows in dirt) or not all(k.columns for k in audit.keys):
         raise ValueError("a key has no columns, or more rows are wrong than the table has")
     return audit

@@ -34,6 +34,7 @@ _IDENTITY_KEYS = ("name", "path", "url", "table", "query")
 _PLACEMENT_KEYS = [field.name for field in fields(Placement)]
 _CHECK_KEYS = (
     "max_error",
+    "max_duplicates",
     "examples",
     "must_hold",
     "must_be_unique",
@@ -193,7 +194,11 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
         placement=Placement.of(
             settings.get("engine", "auto"), settings.get("driver_rows"), scratch
         ),
-        tolerance=Tolerance(setting("max_error", 0, amount), settings.get("examples", 3)),
+        tolerance=Tolerance(
+            setting("max_error", 0, amount),
+            settings.get("examples", 3),
+            setting("max_duplicates", None, amount),
+        ),
         demands=_without(demands, accept),
         against=against,
         accept=accept,

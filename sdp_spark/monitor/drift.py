@@ -9,6 +9,7 @@ from sdp_spark.model.checks import Verdict
 from sdp_spark.model.constraints import KEY, Constraint, as_fd
 from sdp_spark.model.demands import Demands
 from sdp_spark.model.dependency import Dependency
+from sdp_spark.model.options import Tolerance
 from sdp_spark.model.profile import FD, Column
 from sdp_spark.model.runs import ColumnChange, Run, Watched, WatchedKey
 
@@ -41,7 +42,9 @@ class Past:
                     if run.is_baseline
                     else key in latest
                 )
-                if fd.state not in _ENDED and (stays or fd.required or fd.broken_runs):
+                if fd.state not in _ENDED and (
+                    stays or fd.required or fd.broken_runs or _is_untested(fd, run)
+                ):
                     latest[key] = fd
                 else:
                     latest.pop(key, None)
@@ -79,6 +82,13 @@ class Past:
         )
 
 
+def _is_untested(fd: Watched, run: Run) -> bool:
+    """Whether no row could have broken it, as on a night when a column is missing or all NULL."""
+    is_constant = fd.lhs and any(c.name == fd.rhs and c.distinct == 1 for c in run.columns)
+    is_apart = fd.groups == run.rows and json.loads(run.options).get("nulls") == "distinct"
+    return fd.groups is None or bool(is_constant) or is_apart
+
+
 @dataclass(frozen=True)
 class Today:
     rows: int
@@ -89,13 +99,19 @@ class Today:
     """Whether the ranking is complete, and made with the baseline's options."""
     implied: Collection[Identity]
     """The FDs that hold with a column less."""
+    tolerance: Tolerance
+
+    def is_worse(self, found: Verdict, demands: Demands) -> bool:
+        """Than it may be without the user's margin."""
+        margin = demands.margin(found.constraint, self.tolerance, self.rows)
+        return found.wrong_rows > found.allowed - margin
 
 
 def watch_keys(past: Past, today: Today, demands: Demands) -> Iterator[WatchedKey]:
     spells = {k.verdict.constraint.identity: (k.held_runs, k.broken_runs) for k in past.keys}
     for key in demands.of_kind(KEY):
         found, (held, broken) = today.verdicts[key.identity], spells.get(key.identity, (0, 0))
-        if found.wrong_rows > demands.audited(key, today.rows):
+        if today.is_worse(found, demands):
             state, broken = "tolerated" if found.ok else "broken", broken + 1
         else:
             state, held, broken = ("repaired", 1, 0) if broken else ("held", held + 1, 0)
@@ -112,7 +128,14 @@ def watch_fds(
     fds = [each for each in past.to_check(demands) if each.kind != KEY]
     watched = [rules.checked(fd, ranks.pop(fd.identity, None)) for fd in fds]
     watched += map(rules.entered, ranks.values())
+    watched = [fd for fd in watched if not _is_still_gone(fd, past)]
     return sorted(watched, key=lambda fd: (fd.rank is None, fd.rank))
+
+
+def _is_still_gone(fd: Watched, past: Past) -> bool:
+    """A lost column is news once. Its FD then waits for it in silence, unless it was broken."""
+    before = past.latest.get(fd.dependency.key, fd)
+    return fd.state == before.state == "column_dropped" and not fd.broken_runs
 
 
 class _Rules:
@@ -140,15 +163,16 @@ class _Rules:
             return Watched(
                 fd.lhs, fd.columns[-1], state, False, None, None, None, None, held, broken
             )
-        if check.wrong_rows > self._demands.audited(fd, self._today.rows):
+        if self._today.is_worse(check, self._demands):
             state, broken = self._failing(key, check), broken + 1
         elif broken:
             state, held, broken = "repaired", 1, 0
         else:
             state = self._holding(key, ranked) if check.holds else "held"
             held += self._is_clean or key not in self._unproven
-        facts = state, key in self._required, ranked.rank if ranked else None, *check[1:4]
-        allowed = check.allowed if key in self._demands.shares else None
+        rank, groups = (ranked.rank, ranked.groups) if ranked else (None, check.groups)
+        facts = state, key in self._required, rank, groups, *check[2:4]
+        allowed = check.allowed if key in self._demands.allowances else None
         return Watched(
             check.constraint.lhs, fd.columns[-1], *facts, held, broken, check.examples, allowed
         )

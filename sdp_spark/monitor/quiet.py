@@ -10,10 +10,13 @@ from dataclasses import dataclass, replace
 
 from sdp_spark import __version__
 from sdp_spark.cluster.jobs import cancellable
+from sdp_spark.model.audit import Audit
 from sdp_spark.model.constraints import as_fd
+from sdp_spark.model.demands import Demands, filled_in
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.profile import FD
 from sdp_spark.model.runs import UNCHANGED, Run
+from sdp_spark.monitor.advice import with_keys
 from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past, Today, watch_fds, watch_keys
 from sdp_spark.sources.protocol import Source, digest
@@ -55,7 +58,9 @@ class QuietNight:
         names += [name for fd in past.latest for name in fd.columns]
         demands = self.watch.demands.among(names)
         checked = {each.verdict.constraint.identity for each in before.watched}
-        if any(each.identity not in checked for each in past.to_check(demands)):
+        present = {column.name for column in before.columns}
+        due = (each for each in past.to_check(demands) if present.issuperset(each.columns))
+        if any(each.identity not in checked for each in due):
             return None  # an earlier run was retried since, or ran at the same time
         today = _as_today(before, replace(self.watch, demands=demands))
         fds = watch_fds(past, today, demands, [fd.among(names) for fd in accept])
@@ -65,12 +70,12 @@ class QuietNight:
 def _settings(watch: Watch, config: Config) -> object:
     """All of them, with what `against` demands in place of its path. Sets have no fixed order."""
     demands, reading = watch.demands, watch.reading
-    shares = [demands.shares.get(each.identity) for each in demands.constraints]
+    saved = demands.against
     return (
-        replace(
-            watch, location=None, against=None, demands=replace(demands, shares={}, against=None)
-        ),
-        shares,
+        replace(watch, location=None, against=None, demands=Demands(demands.constraints)),
+        list(map(demands.allowance, demands.constraints)),
+        (saved.placeholders, saved.codes) if isinstance(saved, Audit) else (),
+        filled_in(saved, demands.columns) if saved else (),
         demands.warnings(reading),
         sorted(reading.spark_options({}).items()),
         sorted(config.spark.items()),
@@ -94,15 +99,15 @@ def _with_facts_of(before: Run, run: Run, watch: Watch) -> Run:
         check_seconds=0.0,
         search_seconds=0.0,
         columns=before.columns,
-        warnings=before.warnings or tuple(watch.demands.warnings(watch.reading)),
+        warnings=before.warnings or tuple(map(with_keys, watch.demands.warnings(watch.reading))),
     )
 
 
 def _as_today(before: Run, watch: Watch) -> Today:
-    rows = before.rows or 0
-    verdicts = {
+    rows, demands = before.rows or 0, watch.demands
+    verdicts = {  # the history has an FD's limit only if a saved result sets it
         found.constraint.identity: found._replace(
-            allowed=watch.demands.audited(found.constraint, rows) + watch.tolerance.allowed(rows)
+            allowed=max(found.allowed, demands.margin(found.constraint, watch.tolerance, rows))
         )
         for found in (each.verdict for each in before.watched if each.groups is not None)
     }
@@ -119,4 +124,4 @@ def _as_today(before: Run, watch: Watch) -> Today:
         for fd in verdicts
         if any(less.dependents == fd.dependents and {*less.lhs} < {*fd.lhs} for less in holding)
     }
-    return Today(rows, verdicts, ranking, True, implied)
+    return Today(rows, verdicts, ranking, True, implied, watch.tolerance)

@@ -37,6 +37,7 @@ def run_source(
     """Fills in the `blank` run. It never raises: one source must not stop the others."""
     try:
         with cancellable(clock.deadline), spark_failures():
+            _require_demands(watch.demands)
             run = replace(blank, digest=quiet.digest())
             run = quiet.repeated(past, run, watch.accept) or _examine(
                 watch, past, run, clock, quiet
@@ -61,6 +62,14 @@ def failed(run: Run, error: Exception) -> Run:
     )
 
 
+def _require_demands(demands: Demands) -> None:
+    if demands.against and not (demands.against.complete or demands.constraints):
+        raise InputError(
+            "The result that against names is incomplete and lists nothing, so it would guard "
+            "nothing. Make it again, with a higher time limit."
+        )
+
+
 def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight) -> Run:
     reading, shows = watch.reading, watch.tolerance.examples > 0
     with open_source(watch.location, reading, watch.placement.engine) as source:
@@ -78,18 +87,19 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
         due = _to_check(watch, past, names)
         wanted = [set_of(position_of(name, names) for name in c.columns) for c in due.constraints]
         how = reading, options, watch.placement, clock
-        with load_for_search(source, selection, *how, wanted, shows and bool(wanted)) as loaded:
+        keeps_values = (shows and bool(wanted)) or due.reads_values
+        with load_for_search(source, selection, *how, wanted, keeps_values) as loaded:
             scanned = clock.seconds
             clock.announce("checking")
             verdicts = check_demands(loaded, names, due, watch.tolerance)
             checked = clock.seconds
             profile = profile_of(source, selection, reading, options, loaded, clock, shows)
             run = _with_facts(run, profile, scanned, checked, clock.seconds)
-            run = replace(run, warnings=(*due.warnings(reading), *run.warnings))
+            run = replace(run, warnings=(*map(with_keys, due.warnings(reading)), *run.warnings))
             run = quiet.confirmed(run, source)
             if not profile.rows:  # then every FD holds, which must not count as a repair
                 return run
-            today = _today(loaded, profile, verdicts, past, run)
+            today = _today(loaded, profile, verdicts, past, run, watch.tolerance)
     if past.baseline and past.has_same_selection(run.options):
         run = replace(run, column_changes=(*column_changes(past.baseline.columns, run.columns),))
     fds = watch_fds(past, today, watch.demands, watch.accept)
@@ -126,7 +136,12 @@ def _with_facts(run: Run, profile: Profile, scanned: float, checked: float, sear
 
 
 def _today(
-    loaded: Loaded, profile: Profile, verdicts: Sequence[Verdict], past: Past, run: Run
+    loaded: Loaded,
+    profile: Profile,
+    verdicts: Sequence[Verdict],
+    past: Past,
+    run: Run,
+    tolerance: Tolerance,
 ) -> Today:
     """An FD that holds but has left the ranking is checked again with each column less."""
     is_comparable = run.complete and bool(past.baseline) and not past.changed_options(run.options)
@@ -138,7 +153,7 @@ def _today(
     with cancellable(float("inf")):  # the search is complete, and should not be lost for this
         found = check_demands(loaded, names, demands, Tolerance(0, 0))
     implied = {fd for (fd, _), each in zip(smaller, found, strict=True) if each.holds}
-    return Today(profile.rows, known, profile.fds, is_comparable, implied)
+    return Today(profile.rows, known, profile.fds, is_comparable, implied, tolerance)
 
 
 def _without_dropped_columns(watch: Watch, present: set[str], past: Past, run: Run) -> Options:
@@ -167,6 +182,11 @@ def _judge(run: Run, watch: Watch, past: Past, new_baseline: bool) -> Run:
     if not run.complete:
         doubts["incomplete"] = "Known FDs were checked, but the search met the time limit."
     changes = {*run.states, *(change.kind for change in run.column_changes)}
+    verdicts = (each.verdict for each in run.watched if each.groups is not None)
+    if rows and (missing := watch.demands.missing(rows, run.columns, verdicts)):
+        remedy = "If that is intended, make the file that against names anew."
+        doubts["empty"] = " ".join([*missing, doubts.get("empty", remedy)])
+        changes.add("broken")
     status = "broken" if changes.intersection(watch.fail_on) else next(iter(doubts), "ok")
     notices = [*run.notices, *doubts.values()]
     if doubts:

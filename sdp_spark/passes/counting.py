@@ -11,12 +11,15 @@ each row another value.
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sdp_spark.kernels.arrays.grouping import Ints
 from sdp_spark.kernels.arrays.lanes import Hashed, Lane, loads, totals
@@ -34,12 +37,15 @@ from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.counts import Counts, Groups, Pairs
 from sdp_spark.kernels.groups.frequencies import Frequencies
 from sdp_spark.kernels.groups.partitions import CACHE_BYTES, Partitions
-from sdp_spark.model.constraints import KEY, Constraint, Kind
+from sdp_spark.kernels.rules.blanks import Blanks
+from sdp_spark.model.constraints import FD, KEY, Constraint, Kind
 from sdp_spark.model.errors import SourceChanged
 from sdp_spark.passes.flow import Data, Flow, total
 
 COUNTS = -1
 """The key of what is meant for the driver."""
+RULE = FD._replace(noun="rule")
+"""An FD as an audit means it: rows with a blank on its left are not counted."""
 _COMMONEST, _ENTRIES = range(2)
 
 
@@ -54,18 +60,17 @@ class Family(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Counting:
-    """The tasks. A subclass may count other rows, and make more of each entry."""
+class Counting(ABC):
+    """The tasks. A subclass says which rows count, and may make more of each entry."""
 
     examples: int = 0
 
     def compared(self, constraint: Constraint[int]) -> Sequence[int]:
         return constraint.dependents
 
+    @abstractmethod
     def states(self, families: Sequence[Family], arrays: Arrays) -> Iterator[Frequencies]:
-        block = Block.from_arrays(arrays)
-        partitions = Partitions(block.codes, CACHE_BYTES)
-        return (Frequencies.of_block(block, partitions, f.lhs, f.rhs)[0] for f in families)
+        """A block's, one for each family."""
 
     def pairs(self, family: Family, groups: Groups, column: int, is_partial: bool) -> Pairs:
         """With `is_partial`, other buckets have more of the groups."""
@@ -121,27 +126,39 @@ class Counting:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Condensed(Counting):
-    """A condensed table is a state already."""
-
-    weights: Ints
+class _Checking(Counting):
+    blanks: Blanks | None
+    weights: Ints | None
+    """Of a condensed table, which is a state already."""
 
     def states(self, families: Sequence[Family], arrays: Arrays) -> Iterator[Frequencies]:
         block = Block.from_arrays(arrays)
-        return (Frequencies(block.select([*f.lhs, *f.rhs]), self.weights) for f in families)
+        partitions = Partitions(block.codes, CACHE_BYTES)
+        one_null = self.blanks.with_one_null(block) if self.blanks else block
+        for kind, lhs, rhs, _ in families:
+            if self.weights is None:
+                state, rows = Frequencies.of_block(block, partitions, lhs, rhs)
+            else:
+                state, rows = Frequencies(block.select([*lhs, *rhs]), self.weights), None
+            if self.blanks and kind == RULE:
+                state = state.take(np.flatnonzero(~self.blanks.rows(one_null, lhs, rows)))
+            yield state
 
 
-def count(flow: Flow, constraints: Sequence[Constraint[int]], examples: int = 0) -> list[Counts]:
-    """Each with so many of its worst groups."""
+def count(
+    flow: Flow,
+    constraints: Sequence[Constraint[int]],
+    examples: int = 0,
+    blanks: Blanks | None = None,
+) -> list[Counts]:
+    """Each with so many of its worst groups. A `RULE` needs `blanks`, and the values kept."""
 
     def work() -> Mapping[int, Counts]:
-        tasks = Counting(examples)
-        if flow.weights is not None:
-            tasks = _Condensed(examples, weights=flow.weights)
+        tasks = _Checking(examples, blanks=blanks, weights=flow.weights)
         counted = shuffled(flow, flow.blocks(), tasks, dict(enumerate(constraints)))
         found = add_up(flow, counted, examples)
-        if len(found) < len(constraints):  # no task ran, so none could notice
-            raise SourceChanged
+        if any(at not in found and each.kind != RULE for at, each in enumerate(constraints)):
+            raise SourceChanged  # no task ran, so none could notice
         return found
 
     found = flow.steadily(work) if flow.rows and constraints else {}

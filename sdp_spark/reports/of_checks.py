@@ -26,14 +26,13 @@ def report(found: CheckReport) -> Document:
     """Where an audit allows dirt, only what got worse shows its groups."""
     verdicts, allowed = verdicts_in(found), found.allowed_rows_to_fix
     by_kind = {kind: list(some) for kind, some in groupby(verdicts, _heading)}
-    has_shares = any(each.allowed > allowed for each in verdicts)
+    has_shares = any(each.allowed != allowed for each in verdicts)
     blocks: list[Block] = [
-        _summary(by_kind, found.ok),
+        _summary(by_kind, found.missing),
         *(_table(*each, has_shares) for each in by_kind.items()),
     ]
     if has_shares:
-        more = f", and {counted(allowed, 'row')} more" * bool(allowed)
-        note = f"Each is allowed the share of the rows that the saved result allows{more}."
+        note = "Allowed is what a saved result had, as a count or as a share, and any margin."
         blocks.append(Paragraph(note, "muted"))
     elif allowed:
         blocks.append(Paragraph(f"Up to {counted(allowed, 'row')} to fix are tolerated.", "muted"))
@@ -55,15 +54,14 @@ def _heading(verdict: Verdict) -> Kind:
     return ORDER if kind.name else JOIN if kind.noun == JOIN.noun else kind
 
 
-def _summary(by_kind: Mapping[Kind, Sequence[Verdict]], is_ok: bool) -> Paragraph:
+def _summary(by_kind: Mapping[Kind, Sequence[Verdict]], missing: Sequence[str]) -> Paragraph:
     kinds = [
         (sum(not each.ok for each in some), counted(len(some), kind.noun))
         for kind, some in by_kind.items()
     ]
-    if failed := [f"{broken:,} of {checked}" for broken, checked in kinds if broken]:
-        return Paragraph(f"FAILED: {' and '.join(failed)} broken.", "bad")
-    if not is_ok:
-        return Paragraph("FAILED: the warnings say why.", "bad")
+    failed = " and ".join(f"{broken:,} of {checked}" for broken, checked in kinds if broken)
+    if causes := [*[f"{failed} broken."] * bool(failed), *missing]:
+        return Paragraph(f"FAILED: {' '.join(causes)}", "bad")
     return Paragraph(f"OK: {' and '.join(checked for _, checked in kinds)} checked.", "good")
 
 
@@ -89,8 +87,8 @@ def as_junit(found: CheckReport) -> str:
     name = printable(phrases.name_of(found.source))
     verdicts = verdicts_in(found)
     totals = {
-        "tests": str(len(verdicts)),
-        "failures": str(sum(not each.ok for each in verdicts)),
+        "tests": str(len(verdicts) + len(found.missing)),
+        "failures": str(sum(not each.ok for each in verdicts) + len(found.missing)),
         "errors": "0",
         "time": str(found.seconds),
     }
@@ -103,13 +101,16 @@ def as_junit(found: CheckReport) -> str:
         wrong = counted(check.wrong_rows, *check.constraint.kind.wrong_row)
         groups = counted(check.violating_groups, "violating group")
         message = wrong if check.constraint.kind.name else f"{groups}, {wrong}"
-        if check.allowed > found.allowed_rows_to_fix:
+        if check.allowed != found.allowed_rows_to_fix:
             message += f", {check.allowed:,} allowed"
         if check.ok:
             detail = ElementTree.SubElement(case, "system-out")
         else:
             detail = ElementTree.SubElement(case, "failure", message=message, type="broken")
         detail.text = "\n".join(map(printable, [message, *map(phrases.example, check.examples)]))
+    for loss in map(printable, found.missing):
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=loss)
+        ElementTree.SubElement(case, "failure", message=loss, type="missing")
     if found.warnings:
         ElementTree.SubElement(suite, "system-err").text = "\n".join(map(printable, found.warnings))
     ElementTree.indent(suites)

@@ -112,7 +112,7 @@ def test_checks_and_exports_carry_the_bound(profile, wrong, passes):
     database = duckdb.connect()
     database.register("t", orders(wrong))
     queries = database.extract_statements(profile.render("sql", dialect="duckdb", table="t"))
-    assert [not database.execute(query).fetchall() for query in queries] == [passes, True]
+    assert [not database.execute(query).fetchall() for query in queries] == [passes, True, True]
 
 
 @pytest.mark.parametrize("option", [{"lean": True}, {"strategy": "full"}])

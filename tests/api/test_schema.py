@@ -274,7 +274,7 @@ def test_check_fails_when_a_key_or_a_join_gets_worse(tmp_path, capsys):
     def broken(**changed):
         report = sdp_spark.check({**tables, **changed}, against=file)
         names = [str(each) for each in (*report.keys, *report.joins) if not each.ok]
-        assert report.ok == (not names) or report.warnings
+        assert report.ok == (not names and not report.missing)
         return names, report.ok
 
     assert broken() == broken(returns=tables["returns"][1:]) == ([], True)
@@ -282,6 +282,8 @@ def test_check_fails_when_a_key_or_a_join_gets_worse(tmp_path, capsys):
     twice = pa.concat_tables([tables["customers"], tables["customers"][:1]])
     assert broken(customers=twice) == (["unique (customers.id)"], False)
     assert broken(returns=tables["returns"][:0]) == ([], False)
+    nobody = with_column(tables["orders"], "customer_id", [None] * len(tables["orders"]))
+    assert broken(orders=nobody) == ([], False)
     with pytest.raises(sdp_spark.InputError, match="orders: There is no column 'customer_id'"):
         broken(orders=tables["orders"].select([0]))
     paths = sorted(map(str, saved({**tables, "customers": twice}, tmp_path / "shop").iterdir()))

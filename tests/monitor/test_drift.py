@@ -154,6 +154,27 @@ def test_a_broken_fd_is_remembered_across_a_gap(shop, gap):
     assert shop.night()[2]["zip -> city"] == "broken"
 
 
+@pytest.mark.parametrize(
+    ("nulls", "column", "value"),
+    [("equal", 1, ""), ("equal", 1, "x"), ("distinct", 0, ""), ("equal", 0, None)],
+)
+def test_an_fd_is_remembered_while_a_column_is_empty_or_missing(shop, nulls, column, value):
+    shop.configure(f'rhs = ["city"]\nnulls = "{nulls}"')
+    shop.night("--new-baseline")
+    rows = [(*row[:column], value, *row[column + 1 :]) for row in shop.rows]
+    for night in range(3):
+        if value is None:
+            shop.write([row[1:] for row in rows], "city,country,id")
+        else:
+            shop.write(rows)
+        found = shop.night()
+        assert found == FINE if night else found[0] == 0
+    assert (shop.night(), shop.runs[0]["unchanged"]) == (FINE, True)
+    shop.corrupt()
+    code, _, changes = shop.night()
+    assert (code, changes["zip -> city"]) == (1, "broken")
+
+
 def test_a_failed_retry_keeps_the_baseline_and_a_shrunken_table_is_doubted(shop):
     first = shop.runs[0]["run_id"]
     (shop.folder / "orders.csv").unlink()

@@ -89,6 +89,9 @@ def test_max_error_and_accept_loosen_an_audit_and_must_hold_tightens_it(audited)
     assert shop.night() == (1, "broken", {"zip -> city": "broken"})
     shop.write([*shop.rows, (0, "typo", "NO", 1)])
     shop.configure(AGAINST + "max_error = 1")
+    assert shop.night() == (1, "broken", {"zip -> city": "tolerated", "id": "broken"})
+    shop.configure(AGAINST + "max_error = 1\nmax_duplicates = 1")
+    assert shop.night() == shop.night()
     assert shop.night() == (0, "ok", {"zip -> city": "tolerated", "id": "tolerated"})
     shop.configure(AGAINST + 'accept = ["zip -> city"]')
     assert shop.night() == (1, "broken", {"id": "broken"})
@@ -101,6 +104,31 @@ def test_the_audit_is_not_overwritten_and_its_flaws_are_told(audited):
     assert "The audit is incomplete" in told(shop)
     shop.configure(AGAINST + 'exclude = ["id"]')
     assert "against names 'id', which is not profiled" in shop.command("monitor")[2]
+
+
+def test_a_margin_may_be_larger_than_any_table(shop):
+    shop.configure(f'must_be_unique = "zip"\nmax_error = {10**30}')
+    assert shop.night() == shop.night() == (0, "ok", {"zip": "tolerated"})
+
+
+def test_blank_left_sides_are_no_alarm_and_a_column_gone_null_is_one(audited):
+    shop = audited
+    shop.configure(AGAINST + "examples = 0")
+    shop.write([*shop.rows, *(("N/A", f"city{at}", "NO", 500 + at) for at in range(9))])
+    assert shop.night() == shop.night() == (0, "ok", {})
+    shop.write([(row[0], "", *row[2:]) for row in shop.rows])
+    assert shop.night()[:2] == shop.night()[:2] == (1, "broken")
+    assert "city is NULL in every row." in told(shop)
+    shop.write(shop.rows)
+    assert shop.night() == (0, "ok", {})
+
+
+def test_an_audit_that_ran_out_of_time_and_lists_nothing_is_refused(shop):
+    audit = sdp_spark.audit(shop.folder / "orders.csv", time_limit=1e-9)
+    (shop.folder / "audit.json").write_text(audit.to_json())
+    shop.configure(AGAINST)
+    assert shop.night() == (2, "failed", {})
+    assert "is incomplete and lists nothing" in told(shop)
 
 
 def test_a_profile_can_stand_in_for_an_audit(shop):

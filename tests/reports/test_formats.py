@@ -101,7 +101,7 @@ def test_an_audit_writes_into_a_dbt_project(tmp_path):
 def test_yaml_keeps_a_name_as_it_is(name):
     audit = sdp_spark.audit(pa.table({name: [1, 2]}))
     audit = replace(audit, keys=(Key((name,), 0),))
-    (check,) = yaml.safe_load(audit.render("dqx"))
+    check, _ = yaml.safe_load(audit.render("dqx"))
     assert f"`{name}`" in check["check"]["arguments"]["expression"]
     (table,) = yaml.safe_load(audit.render("odcs", table=f'"{name}'))["schema"]
     assert table["name"] == f'"{name}'
@@ -113,7 +113,7 @@ def test_yaml_keeps_a_name_as_it_is(name):
 def test_a_key_with_a_null_or_a_duplicate_is_no_primary_key(values, duplicates):
     audit = replace(sdp_spark.audit(pa.table({"a": values})), keys=(Key(("a",), duplicates),))
     (table,) = yaml.safe_load(audit.render("odcs"))["schema"]
-    assert (table["properties"], len(table["quality"])) == ([{"name": "a"}], 1)
+    assert (table["properties"], len(table["quality"])) == ([{"name": "a"}], 2)
 
 
 @pytest.mark.parametrize("name", ["${HOME}", "{object}"])

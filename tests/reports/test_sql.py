@@ -15,7 +15,7 @@ import sdp_spark
 from sdp_spark.cli.main import main
 from sdp_spark.model.audit import Key
 from sdp_spark.reports.exports.sql import DIALECTS
-from tests.reports.nights import RULES, nights, row_rule_nights
+from tests.reports.nights import GUARDS, nights, row_rule_nights
 
 DBT = Path(__file__).parents[2] / ".venv-dbt" / "bin" / "dbt"
 
@@ -58,8 +58,9 @@ def database(request):
             for row in table.to_pylist()
         ]
         values = ", ".join(f"({', '.join(row)})" for row in cells)
-        names = ", ".join(map(dialect.name, table.column_names))
-        script = f'CREATE TEMP TABLE "My Table" ({names}) AS VALUES {values};'
+        columns = ", ".join(f"{dialect.name(name)} text" for name in table.column_names)
+        script = f'CREATE TEMP TABLE "My Table" ({columns});'
+        script += f'INSERT INTO "My Table" VALUES {values};' * bool(values)
         script += "".join(f"SELECT count(*) FROM ({query}) q;" for query in queries)
         return list(map(int, request.getfixturevalue("postgres").run(script)))
 
@@ -75,7 +76,7 @@ def test_queries_return_exactly_the_violating_groups(hostile, database, options)
     dialect, count = database
     profile = sdp_spark.discover(hostile, 4, rank_constants=True, **options)
     queries = statements(profile.render("sql", dialect=dialect, table="My Table"))
-    assert count(hostile, queries) == [0] * 4
+    assert count(hostile, queries) == [0] * 5
     for value in ("other", None):
         table = changed(hostile, value)
         table = table.set_column(
@@ -85,16 +86,25 @@ def test_queries_return_exactly_the_violating_groups(hostile, database, options)
             check.violating_groups
             for check in sdp_spark.check(table, profile.fds, **options).checks
         ]
-        assert count(table, queries) == expected
+        assert count(table, queries) == [*expected, 0]
         assert any(expected)
 
 
+def test_check_fails_what_the_exports_are_to_fail():
+    for night in nights():
+        report = sdp_spark.check(night.table, against=night.audit)
+        passed = [*(each.ok for each in (*report.keys, *report.checks)), not report.missing]
+        assert passed == [guard not in night.failing for guard in GUARDS], night.name
+        assert report.ok == all(passed)
+
+
 def test_an_audits_queries_return_a_row_for_what_got_worse(database):
+    """In Spark, DQX's test runs the other nights."""
     dialect, count = database
     for night in nights():
-        if dialect != "spark" or night.name == "dirty_equal_null_key":  # DQX's test runs the rest
+        if dialect != "spark" or night.name in ("dirty_equal_guests", "clean_equal_empty"):
             queries = statements(night.audit.render("sql", dialect=dialect, table="My Table"))
-            expected = [int(guard in night.failing) for guard in ("key", *RULES)]
+            expected = [int(guard in night.failing) for guard in GUARDS]
             assert count(night.table, queries) == expected, night.name
 
 
@@ -108,7 +118,7 @@ def test_row_rules_fail_in_sql_where_they_do_in_check(database):
             table = night.table.cast(
                 pa.schema(dict.fromkeys(night.table.column_names, pa.string()))
             )
-            assert count(table, queries) == [0, *(int(not c.ok) for c in checks)], night.name
+            assert count(table, queries) == [0, *(int(not c.ok) for c in checks), 0], night.name
 
 
 def test_a_tolerance_is_exact_at_any_size_and_a_name_is_no_variable(database):
@@ -116,11 +126,11 @@ def test_a_tolerance_is_exact_at_any_size_and_a_name_is_no_variable(database):
     table = pa.table({"${spark.master}": ["a", " A", "b", "c"]})
     audit, rows = sdp_spark.audit(table, trim=True, ignore_case=True), 2**62
     audits = [
-        replace(audit, rows=rows, keys=(Key(tuple(table.column_names), duplicates),))
-        for duplicates in (rows // 4, rows // 4 - 1)
+        replace(audit, rows=then, keys=(Key(tuple(table.column_names), duplicates),))
+        for then, duplicates in ((2, 1), (3, 1), (rows, rows // 4))
     ]
     script = "".join(each.render("sql", dialect=dialect, table="My Table") for each in audits)
-    assert count(table, statements(script)) == [0, 1]
+    assert count(pa.concat_tables([table, table[:2]]), statements(script)) == [0, 0, 1, 0, 0, 0]
 
 
 def test_a_split_joins_back_to_the_original_rows(spark, hostile):
@@ -197,4 +207,4 @@ def test_dbt_passes_on_clean_data_and_fails_on_one_changed_cell(hostile, tmp_pat
         if " FAIL 1 " in line
     ]
     assert sorted(failures) == ["nulled", "other"], done.stdout
-    assert "PASS=13 WARN=0 ERROR=2" in done.stdout
+    assert "PASS=16 WARN=0 ERROR=2" in done.stdout

@@ -25,6 +25,8 @@ from tests.shops import saved
 pytestmark = [pytest.mark.slow, pytest.mark.heavy]
 
 HERE = Path(__file__).parent
+_NOT_FOR_DQX = "empty|grown|clean.*(wrong|shrunk)|distinct_(dup|sec|only|col|guests_|shrunk)"
+"""DQX marks rows, so it cannot fail an empty table. The others only take time."""
 NO_TELEMETRY = {"DBT_SEND_ANONYMOUS_USAGE_STATS": "false", "DO_NOT_TRACK": "1"}
 
 
@@ -91,15 +93,15 @@ def test_dbt_fails_what_got_worse(dbt, tmp_path):
     printed = run([dbt, "--no-use-colors", "build"], tmp_path).stdout
     expected = {f"{night.name}_{guard}" for night in cases for guard in night.failing}
     expected.add("bounded3_fd1")
-    assert set(re.findall(r" FAIL 1 (\w+_(?:key|rule\d|fd\d))_", printed)) == expected, printed
+    assert set(re.findall(r" FAIL 1 (\w+_(?:key2?|rule\d|fd\d|values))_", printed)) == expected, (
+        printed
+    )
     assert f"WARN=0 ERROR={len(expected)} SKIP=0" in printed
 
 
 def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
     (packages,) = environment("dqx").glob("lib/*/site-packages")
-    cases = [
-        night for night in nights() if not re.search("grown|clean.*wrong|distinct_dup", night.name)
-    ]
+    cases = [night for night in nights() if not re.search(_NOT_FOR_DQX, night.name)]
     of_rows = [night for night in row_rule_nights() if re.match("iso|named_late", night.name)]
     results = {night.name: (night.audit, night.table) for night in cases + of_rows}
     names = ["{{ input_view }} ${spark.master} {{", "drop", *hostile.column_names[2:]]
@@ -119,15 +121,14 @@ def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
     assert done.returncode == 0, done.stderr
     marked = json.loads(done.stdout.splitlines()[-1])
     for night in cases:
-        rules = {f"rule{at}": rule for at, rule in enumerate(night.audit.rules, start=1)}
-        exact = {name for name, rule in rules.items() if rule.lhs and not rule.rows_to_fix}
-        exact |= set() if night.audit.keys[0].duplicates else {"key"}
+        is_clean = night.name.startswith("clean")
+        exact = {"key", "key2", "rule1"} if is_clean else set()
         expected = {f"errors {name if name in exact else 'no'}" for name in night.failing}
         assert set(marked[night.name]) == expected, night.name
     assert (marked["iso_same"], marked["iso_early"]) == ({}, {"errors no": 400})
     for night in (night for night in of_rows if "late" in night.name):
         assert marked[night.name] == {f"errors {name}": 1 for name in night.failing}
-    assert marked["clean_equal_duplicate"] == {"errors key": 2}
+    assert marked["clean_equal_duplicate"] == {"errors key": 2, "errors key2": 2}
     assert marked["clean_equal_nulled"] == {"errors rule1": 4}
     assert marked["profiled"] == marked["nothing"] == {}
     assert marked["broken"] == {"warnings no": 32, "errors fd3": 4}

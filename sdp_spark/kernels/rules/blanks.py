@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,10 +13,15 @@ from sdp_spark.kernels.arrays.buffers import texts_of
 from sdp_spark.kernels.arrays.grouping import Ints, Mask
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.values.equality import names_a_string
-from sdp_spark.kernels.values.fingerprints import hash_texts
+from sdp_spark.kernels.values.fingerprints import hash_texts, null_fingerprint
 
 MARKERS = ("", " ", "-", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", r"\n", "empty", "missing")
 WORDS = ("unknown", "unspecified", "undefined", "not available", "not applicable", "tbd")
+SPELT = sorted(
+    {"NaN", *map(str.capitalize, WORDS)}
+    | {case(text) for text in MARKERS + WORDS for case in (str, str.upper, str.title)}
+)
+"""The markers and the words, as tables have them."""
 _NUMBERS = (0, -1, *(sign * (10**digits - 1) for digits in range(2, 10) for sign in (1, -1)), -9)
 _DAYS = ("0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1970-01-01")
 _LAST_DAYS = ("2099-12-31", "2999-12-31", "9999-01-01", "9999-12-31")
@@ -34,12 +39,16 @@ def stand_ins(kind: str, seed: int) -> dict[int, str]:
         return {n * ticks % 2**64: text for text, n in since.items() for ticks in _TICKS_PER_DAY}
     if not names_a_string(kind):
         return {n * 10 ** decimal_scale(kind) % 2**64: str(n) for n in _NUMBERS}
-    texts = {"NaN", *(case(t) for t in MARKERS + WORDS for case in (str, str.upper, str.title))}
-    texts |= {*map(str.capitalize, WORDS), *(f"{n}{end}" for n in _NUMBERS for end in ("", ".0"))}
+    texts = {*SPELT, *(f"{n}{end}" for n in _NUMBERS for end in ("", ".0"))}
     texts |= {f"{day}{time}" for day in (*days, "0000-00-00") for time in ("", " 00:00:00")}
     texts |= {"01/01/1900", "1/1/1900", "01.01.1900", "12/31/9999", "31/12/9999", "31.12.9999"}
     words = hash_texts(texts_of([text.encode() for text in sorted(texts)]), seed).tolist()
     return dict(zip(words, sorted(texts), strict=True))
+
+
+def blank_texts(placeholders: Iterable[str], codes: Iterable[str]) -> list[str]:
+    """What is blank in an audited column from now on. A marker is, even if it is new there."""
+    return sorted({*SPELT, *placeholders}.difference(codes))
 
 
 def decimal_scale(kind: str) -> int:
@@ -52,6 +61,15 @@ class Blanks:
 
     null: int
     words: Sequence[Sequence[int]]
+
+    @staticmethod
+    def of(texts: Sequence[Collection[str]], kinds: Sequence[str], seed: int) -> Blanks:
+        """From each column's blank texts, and its type."""
+        words = [
+            [word for word, text in stand_ins(kind, seed).items() if text in own] if own else []
+            for own, kind in zip(texts, kinds, strict=True)
+        ]
+        return Blanks(null_fingerprint(seed), words)
 
     def among(self, column: int, words: Ints) -> Mask:
         own = self.words[column] if column < len(self.words) else ()

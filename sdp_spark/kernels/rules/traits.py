@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdp_spark.kernels.arrays.buffers import as_bytes, texts_from
-from sdp_spark.kernels.rules.blanks import MARKERS, WORDS, decimal_scale, stand_ins
+from sdp_spark.kernels.rules.blanks import MARKERS, SPELT, WORDS, decimal_scale, stand_ins
 from sdp_spark.kernels.rules.thresholds import (
     DOMINANT,
     FRACTIONS,
@@ -55,6 +55,8 @@ class Traits(NamedTuple):
     """Whether it has codes in which case plainly matters."""
     blanks: Sequence[tuple[int, str, int]] = ()
     """What stands for a missing value in it: a fingerprint, its text, and its rows."""
+    codes: Sequence[tuple[str, int]] = ()
+    """The markers that do not: each text, and its rows."""
 
 
 class Shape(NamedTuple):
@@ -120,6 +122,7 @@ def traits_of(part: Dictionary, shape: Shape) -> Traits:
         sum(bool(_GUID.fullmatch(value)) for value in values) >= MOSTLY * len(values),
         _keeps_case({text: counts[word] for word, text in texts.items()}),
         blanks,
+        [(text, counts[w]) for w, text in suspected.items() if w in texts and text in SPELT],
     )
 
 

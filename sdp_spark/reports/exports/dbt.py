@@ -2,20 +2,24 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
+from sdp_spark.kernels.rules.blanks import SPELT
 from sdp_spark.model.constraints import KEY
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.layouts import DATE_LAYOUTS
 from sdp_spark.reports.exports import yaml
 from sdp_spark.reports.exports.guards import (
+    PRESENCE,
     Guard,
     Result,
+    blanks_in,
     guards,
     has_distinct_nulls,
     is_strict,
     notes,
     noun,
+    present,
     unnameable,
 )
 from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
@@ -45,10 +49,14 @@ having {{ distinct_values }} > 1
 {% endtest %}
 """
 _AUDIT_TEST = """\
-{# Fails if a larger share of the rows is wrong than `tolerated` in `of_rows`. The wrong rows are
-   the fewest to remove so that the columns in `lhs` determine the column `rhs`, or without one, are
-   unique. NULL is a value like any other, unless nulls is "distinct". Written by sdp-spark. #}
-{% test no_worse_than_audited(model, lhs, rhs=none, tolerated=0, of_rows=1, nulls="equal") %}
+{# Fails if more rows are wrong than `tolerated`, and a larger share than that of `of_rows`, or of
+   `of_filled_rows` without a blank in `lhs`. The wrong rows are the fewest to remove so that the
+   columns in `lhs` determine the column `rhs`, or without one, are unique. With `blanks`, a row
+   with a blank in `lhs` is never wrong. Otherwise NULL is a value like any other, unless nulls is
+   "distinct". Written by sdp-spark. #}
+{% test no_worse_than_audited(
+    model, lhs, rhs=none, tolerated=0, of_rows=1, nulls="equal", blanks=none, of_filled_rows=none
+) %}
 {%- set left = [] %}
 {%- set cells = [] %}
 {%- for name in lhs %}
@@ -59,7 +67,10 @@ _AUDIT_TEST = """\
 {%- set right = "cast(null as int)" if rhs is none else no_worse_than_audited_column(rhs) %}
 {%- set kept = "max(n)" if rhs is not none and nulls == "equal"
     else "max(case when rhs is null then 1 else n end)" %}
-{%- if left and nulls != "equal" %}
+{%- if blanks %}
+    {%- set kept = "case when " ~ no_worse_than_audited_blank(left, blanks) ~ " then null else "
+        ~ kept ~ " end" %}
+{%- elif left and nulls != "equal" %}
     {%- set kept = "case when " ~ left | join(" is null or ") ~ " is null then sum(n) else "
         ~ kept ~ " end" %}
 {%- endif %}
@@ -76,8 +87,49 @@ from (
     group by {{ left | join(", ") }}
     {%- endif %}
 ) as lhs_groups
-having cast(sum(n - kept) as decimal(19, 0)) * {{ of_rows }}
-    > cast(sum(n) as decimal(19, 0)) * {{ tolerated }}
+{%- set exact = "bignumeric" if target.type == "bigquery" else "decimal(19, 0)" %}
+{%- set checked = "case when kept > 0 then n end" if of_filled_rows else "n" %}
+having sum(n - kept) > {{ tolerated }}
+    and cast(sum(n - kept) as {{ exact }}) * {{ of_filled_rows or of_rows }}
+        > cast(sum({{ checked }}) as {{ exact }}) * {{ tolerated }}
+{% endtest %}
+
+{# Whether a value is NULL or a marker. `blanks` has for each: more `texts` and `literals` that are
+   blank, and the `codes` that are not. A backslash needs an escape only in some databases. #}
+{% macro no_worse_than_audited_blank(values, blanks) %}
+{%- set markers = MARKERS %}
+{%- set tests = [] %}
+{%- for value in values %}
+    {%- set own = blanks[loop.index0] %}
+    {%- set texts = [] %}
+    {%- for text in markers + own.get("texts", []) if text not in own.get("codes", []) %}
+        {%- set escaped = text.replace("'", "''").replace("\\\\", "' || chr(92) || '") %}
+        {%- do texts.append("'" ~ escaped ~ "'") %}
+    {%- endfor %}
+    {%- do tests.append(value ~ " is null") %}
+    {%- for literal in own.get("literals", []) %}
+        {%- do tests.append(value ~ " = " ~ literal) %}
+    {%- endfor %}
+    {%- do tests.append(dbt.cast(value, dbt.type_string()) ~ " in (" ~ texts | join(", ") ~ ")") %}
+{%- endfor %}
+{%- do return(tests | join(" or ")) %}
+{% endmacro %}
+""".replace("MARKERS", json.dumps(SPELT))
+_PRESENCE_TEST = """
+{# Fails if the model has no rows, if one of `columns` is NULL in all of them, or if all have a
+   blank in one of the `sides`. No other test would fail then. #}
+{% test TEST_has_values(model, columns, sides=[]) %}
+select count(*) as all_rows from {{ model }}
+having count(*) = 0
+{%- for name in columns %}
+    or count({{ TEST_column(name) }}) = 0
+{%- endfor %}
+{%- for side in sides %}
+    {%- set cells = [] %}
+    {%- for name in side.lhs %}{% do cells.append(TEST_column(name)) %}{% endfor %}
+    {%- set is_blank = no_worse_than_audited_blank(cells, side.blanks) %}
+    or count(case when {{ is_blank }} then null else 1 end) = 0
+{%- endfor %}
 {% endtest %}
 """
 _ROW_TEST = """
@@ -100,8 +152,9 @@ from (
         from {{ model }}
     ) as cells
 ) as judged
-having cast(sum(wrong) as decimal(19, 0)) * {{ of_rows }}
-    > cast(count(*) as decimal(19, 0)) * {{ tolerated }}
+having sum(wrong) > {{ tolerated }}
+    and cast(sum(wrong) as decimal(19, 0)) * {{ of_rows }}
+        > cast(count(*) as decimal(19, 0)) * {{ tolerated }}
 {% endtest %}
 """
 _COLUMN_MACRO = """
@@ -146,11 +199,11 @@ def _row_macro() -> str:
 def _group_macro(result: Result) -> str:
     """A project may have both files or either, so they share no macro."""
     test = _FD_TEST if is_strict(result) else _AUDIT_TEST
-    return test + column_macro(_generic_test(result))
+    return test + shared_macros(_generic_test(result))
 
 
-def column_macro(prefix: str) -> str:
-    return _COLUMN_MACRO.replace("TEST", prefix)
+def shared_macros(prefix: str) -> str:
+    return (_PRESENCE_TEST + _COLUMN_MACRO).replace("TEST", prefix)
 
 
 def schema(result: Result, table: str | None) -> str:
@@ -169,7 +222,8 @@ def schema(result: Result, table: str | None) -> str:
             tests.append(f"# {guard.label} is left out: dbt cannot name its columns.")
         else:
             tests += _test(result, guard, model)
-    has_tests = any(line.startswith("-") for line in tests)
+    if has_tests := bool(guards(result)):
+        tests += _presence(result, hidden, model)
     lines = [
         f"# Written by sdp-spark. Needs dbt 1.10.8 or later, and {_macro_path(result)}.",
         *yaml.comments(notes(result)),
@@ -191,18 +245,38 @@ def _test(result: Result, guard: Guard, model: str) -> Iterator[str]:
     yield f"    name: {json.dumps(f'{_identifier(model)}_{guard.identifier}')}"
     yield "    arguments:"
     if rule.terms:
-        yield f"      columns: [{', '.join(map(argument, rule.columns))}]"
+        yield f"      columns: {arguments(rule.columns)}"
         yield f"      formats: {json.dumps([term.format for term in rule.terms])}"
         yield f"      broken: {json.dumps(is_broken(rule, value_names(rule)))}"
     else:
-        yield f"      lhs: [{', '.join(map(argument, rule.lhs))}]"
-        yield from (f"      rhs: {argument(name)}" for name in rule.dependents)
+        yield f"      lhs: {arguments(rule.lhs)}"
+        yield from (f"      rhs: {_argument(name)}" for name in rule.dependents)
+    if (allowance := guard.allowance).skips_blanks:
+        yield f"      blanks: {_blanks(result, rule.lhs)}"
     if guard.tolerated:
-        yield from (f"      tolerated: {guard.tolerated}", f"      of_rows: {result.rows}")
+        yield f"      tolerated: {guard.tolerated}"
+        yield f"      of_{'filled_' * allowance.is_of_filled_rows}rows: {allowance.of_rows}"
     if has_distinct_nulls(result) and not rule.terms:
         yield "      nulls: distinct"
     if guard.weaknesses:
         yield from ("    config:", f"      severity: warn  # {', '.join(guard.weaknesses)}")
+
+
+def _presence(result: Result, hidden: Collection[str], model: str) -> Iterator[str]:
+    columns, sides = present(result, hidden)
+    yield f"# {PRESENCE}."
+    yield f"- {_generic_test(result)}_has_values:"
+    yield f"    name: {json.dumps(f'{_identifier(model)}_values_of_the_{noun(result)}')}"
+    yield "    arguments:"
+    yield f"      columns: {arguments(columns)}"
+    yield from ["      sides:"] * bool(sides)
+    for side in sides:
+        yield f"        - {{lhs: {arguments(side)}, blanks: {_blanks(result, side)}}}"
+
+
+def _blanks(result: Result, names: Sequence[str]) -> str:
+    own = (zip(("texts", "codes", "literals"), blanks_in(result, n), strict=True) for n in names)
+    return json.dumps([{key: values for key, values in each if values} for each in own])
 
 
 def _generic_test(result: Result) -> str:
@@ -221,7 +295,11 @@ def _identifier(model: str) -> str:
     return re.sub(r"\W", "_", model)
 
 
-def argument(name: str) -> str:
+def arguments(names: Sequence[str]) -> str:
+    return f"[{', '.join(map(_argument, names))}]"
+
+
+def _argument(name: str) -> str:
     """dbt renders each argument as a template, and calls one that looks like `ref(...)`."""
     return yaml.string(name) if _is_inert(name) else str(list(map(ord, name)))
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from sdp_spark.model.constraints import KEY
 from sdp_spark.reports.exports import yaml
 from sdp_spark.reports.exports.guards import (
+    PRESENCE,
     Guard,
     Result,
     guards,
@@ -13,7 +14,16 @@ from sdp_spark.reports.exports.guards import (
     unnameable,
 )
 from sdp_spark.reports.exports.row_rules import is_broken
-from sdp_spark.reports.exports.sql import SPARK, cells, numbers, when_worse
+from sdp_spark.reports.exports.sql import (
+    SPARK,
+    any_is_blank,
+    cells,
+    numbers,
+    when_missing,
+    when_worse,
+)
+
+_VIEW = "{{ input_view }}"
 
 
 def checks(result: Result) -> str:
@@ -30,24 +40,26 @@ def checks(result: Result) -> str:
             of_the_table.append(guard)
         else:
             expression = yaml.block("expression", _holds_in_group(result, guard))
-            lines += _check(result, [guard], guard.identifier, "sql_expression", expression)
-    if of_the_table:
-        query = yaml.block("query", _any_is_worse(result, of_the_table))
-        lines += _check(result, of_the_table, "no_worse_than_it_was", "sql_query", query)
+            message, is_weak = f"Broken. {guard.described()}", bool(guard.weaknesses)
+            lines += _check(guard.identifier, message, is_weak, "sql_expression", expression)
+    # A query has one criticality, so a lost column joins the others only if they are errors too.
+    if is_weak := bool(of_the_table) and all(guard.weaknesses for guard in of_the_table):
+        lines += _of_the_table(result, "no_worse_than_it_was", of_the_table, tests_presence=False)
+    if guards(result):
+        name = "no_worse_than_it_was" if of_the_table and not is_weak else "has_values"
+        lines += _of_the_table(result, name, [] if is_weak else of_the_table, tests_presence=True)
     if not any(line.startswith("-") for line in lines):
         lines.append("[]")
     return "\n".join(lines) + "\n"
 
 
 def _check(
-    result: Result, tested: Sequence[Guard], name: str, function: str, argument: Sequence[str]
+    name: str, message: str, is_weak: bool, function: str, argument: Sequence[str]
 ) -> list[str]:
-    described = "; ".join(guard.described(result.rows) for guard in tested)
-    message = f"{'One of these is broken' if tested[1:] else 'Broken'}. {described}"
     return [
         "",
         f"- name: {name}",
-        f"  criticality: {'warn' if all(guard.weaknesses for guard in tested) else 'error'}",
+        f"  criticality: {'warn' if is_weak else 'error'}",
         "  check:",
         f"    function: {function}",
         "    arguments:",
@@ -68,14 +80,26 @@ def _holds_in_group(result: Result, guard: Guard) -> list[str]:
         agreeing = "1"
     else:
         agreeing = f"greatest(count({sides[-1]}) {pair}, 1)" if is_distinct else f"count(*) {pair}"
+    excuses = [f"{cell} IS NULL" for cell in lhs if is_distinct]
+    if guard.allowance.skips_blanks:
+        excuses = [any_is_blank(result, guard.constraint.lhs, lhs, SPARK)]
     return [
         f"count(*) OVER (PARTITION BY {', '.join(lhs)}) = {agreeing}",
-        *(f"OR {cell} IS NULL" for cell in lhs if is_distinct),
+        *(f"OR {excuse}" for excuse in excuses),
     ]
 
 
-def _any_is_worse(result: Result, tested: Sequence[Guard]) -> list[str]:
+def _of_the_table(
+    result: Result, name: str, tested: Sequence[Guard], tests_presence: bool
+) -> list[str]:
+    queries = [when_worse(result, guard, SPARK, _VIEW) for guard in tested]
+    described = [guard.described() for guard in tested]
+    if tests_presence:
+        queries.append(when_missing(result, unnameable(result), SPARK, _VIEW))
+        described.append(PRESENCE)
     lines = []
-    for guard in tested:
-        lines += ["UNION ALL", *when_worse(result, guard, SPARK, "{{ input_view }}")]
-    return ["SELECT count(*) > 0 AS condition FROM (", *yaml.indented(lines[1:]), ") AS worse"]
+    for query in queries:
+        lines += ["UNION ALL", "SELECT 1 FROM (", *yaml.indented(query), ") AS failed"]
+    lines = ["SELECT count(*) > 0 AS condition FROM (", *yaml.indented(lines[1:]), ") AS worse"]
+    message = f"{'One of these is broken' if queries[1:] else 'Broken'}. {'; '.join(described)}"
+    return _check(name, message, not tests_presence, "sql_query", yaml.block("query", lines))

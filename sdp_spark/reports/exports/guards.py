@@ -1,32 +1,38 @@
-"""What every export guards: a profile's FDs, or an audit's best key and its rules."""
+"""What every export guards: a profile's FDs, or an audit's keys and rules."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import count
 
 from sdp_spark.insights.evidence import weigh
-from sdp_spark.model.audit import Audit
+from sdp_spark.model.audit import Audit, placeholders_and_codes
 from sdp_spark.model.constraints import KEY, Constraint
-from sdp_spark.model.demands import tolerated_by
+from sdp_spark.model.demands import Allowance, filled_in, tolerated_by
 from sdp_spark.model.names import quoted
 from sdp_spark.model.profile import Profile
 from sdp_spark.reports.phrases import counted
 
 Result = Profile | Audit
 
+PRESENCE = "Values: the table has rows, and no tested column has lost all of its values"
+
 
 @dataclass(frozen=True)
 class Guard:
-    """It fails once the wrong rows are a larger share than `tolerated` of the result's rows."""
+    """It fails once the wrong rows are more than its allowance, as a count and as a share."""
 
     label: str
-    """As in "Rank 1", "Rule 1" or "Key"."""
+    """As in "Rank 1", "Rule 1", "Key" or "Key 2"."""
     constraint: Constraint[str]
-    tolerated: int = 0
-    """A rule's rows to fix, a key's duplicates, or a profile's error bound."""
+    allowance: Allowance
     weaknesses: tuple[str, ...] = ()
+
+    @property
+    def tolerated(self) -> int:
+        """A rule's rows to fix, a key's duplicates, or a profile's error bound."""
+        return self.allowance.wrong_rows
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -44,25 +50,56 @@ class Guard:
         is_key = self.constraint.kind == KEY
         return ", ".join(map(quoted, self.columns)) if is_key else str(self.constraint)
 
-    def described(self, rows: int) -> str:
+    def described(self) -> str:
         text = f"{self.label}: {self}"
         if self.tolerated:
             wrong = counted(self.tolerated, *self.constraint.kind.wrong_row)
-            text += f", with at most {wrong} in {rows:,}"
+            text += f", with at most {wrong} in {self.allowance.of_rows:,}"
         return text + f" (weak: {', '.join(self.weaknesses)})" * bool(self.weaknesses)
 
 
 def guards(result: Result) -> list[Guard]:
-    tolerated, numbers = tolerated_by(result).items(), count(1)
+    tolerated = tolerated_by(result).items()
     if isinstance(result, Profile):
         return [
             Guard(f"Rank {fd.rank}", *each, evidence.weaknesses)
             for fd, each, evidence in zip(result.fds, tolerated, weigh(result), strict=True)
         ]
-    return [
-        Guard("Key" if each.kind == KEY else f"Rule {next(numbers)}", each, rows)
-        for each, rows in tolerated
-    ]
+    keys, rules = (
+        (f"Key {n}" if n > 1 else "Key" for n in count(1)),
+        map("Rule {}".format, count(1)),
+    )
+    return [Guard(next(keys if each.kind == KEY else rules), each, own) for each, own in tolerated]
+
+
+def present(result: Result, hidden: Collection[str]) -> tuple[list[str], list[tuple[str, ...]]]:
+    """The columns that some row must fill, and the left sides that some row must have no blank in.
+
+    Without those rows every guard would hold.
+    """
+    tolerated = tolerated_by(result)
+    names = filled_in(result, (name for each in tolerated for name in each.columns))
+    sides = dict.fromkeys(each.lhs for each, own in tolerated.items() if own.skips_blanks)
+    return (
+        [name for name in names if name not in hidden],
+        [side for side in sides if not any(name in hidden for name in side)],
+    )
+
+
+def blanks_in(result: Result, name: str) -> tuple[list[str], list[str], list[str]]:
+    """A column's placeholders if it has text, its codes, and else its placeholders as literals.
+
+    Each database writes a number or a time in its own way, so those are not compared as text.
+    """
+    if not isinstance(result, Audit):
+        return [], [], []
+    placeholders, codes = placeholders_and_codes(result, name)
+    kind = next(column.type for column in result.columns if column.name == name)
+    if re.search("string|char", kind):
+        return placeholders, codes, []
+    numbers = [text for text in placeholders if re.fullmatch(r"-?\d+", text)]
+    days = [f"'{text}'" for text in placeholders if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+    return [], codes, numbers + days
 
 
 def is_strict(result: Result) -> bool:

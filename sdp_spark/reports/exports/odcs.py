@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from sdp_spark.model.audit import Audit
 from sdp_spark.reports.exports import yaml
-from sdp_spark.reports.exports.guards import Guard, Result, guards, notes, unnameable
-from sdp_spark.reports.exports.sql import Dialect, table_parts, when_worse
+from sdp_spark.reports.exports.guards import PRESENCE, Guard, Result, guards, notes, unnameable
+from sdp_spark.reports.exports.sql import Dialect, table_parts, when_missing, when_worse
 
 _PLACEHOLDER = re.compile(r"\{\w+\}|\$\{")
 """A contract's reader fills these in, even inside a quoted name, and there is no escape."""
@@ -25,6 +25,8 @@ _PARQUET_TYPES = {
 
 def contract(result: Result, dialect: Dialect, table: str | None) -> str:
     parts = table_parts(result, table)
+    rules = [line for guard in guards(result) for line in _rule(result, guard, dialect)]
+    rules += _presence(result, dialect) if any(line.startswith("-") for line in rules) else []
     lines = [
         *yaml.comments(["Written by sdp-spark. To test it, add `servers`", *notes(result)]),
         "apiVersion: v3.1.0",
@@ -35,7 +37,7 @@ def contract(result: Result, dialect: Dialect, table: str | None) -> str:
         "schema:",
         f"  - name: {yaml.string(parts[-1])}",
         *_section("properties", list(_properties(result))),
-        *_section("quality", [line for g in guards(result) for line in _rule(result, g, dialect)]),
+        *_section("quality", rules),
     ]
     return "\n".join(lines) + "\n"
 
@@ -90,12 +92,27 @@ def _rule(result: Result, guard: Guard, dialect: Dialect) -> list[str]:
         *yaml.indented(query),
         ") AS worse",
     ]
+    facts = guard.described(), guard.constraint.kind.dimension, bool(guard.weaknesses)
+    return _quality(guard.identifier, query, *facts)
+
+
+def _presence(result: Result, dialect: Dialect) -> list[str]:
+    names = [column.name for column in result.columns]
+    hidden = unnameable(result).union(filter(_PLACEHOLDER.search, names))
+    if any(map(_PLACEHOLDER.search, result.options.get("null", ()))):
+        hidden.update(names)
+    query = when_missing(result, hidden, dialect, "{object}")
+    query = ["SELECT count(*) FROM (", *yaml.indented(query), ") AS worse"]
+    return _quality("has_values", query, PRESENCE, "completeness", False)
+
+
+def _quality(name: str, query: list[str], text: str, dimension: str, is_weak: bool) -> list[str]:
     fields = [
-        f"description: {yaml.string(guard.described(result.rows))}",
-        f"dimension: {guard.constraint.kind.dimension}",
-        f"severity: {'warning' if guard.weaknesses else 'error'}",
+        f"description: {yaml.string(text)}",
+        f"dimension: {dimension}",
+        f"severity: {'warning' if is_weak else 'error'}",
         "type: sql",
         *yaml.block("query", query),
         "mustBe: 0",
     ]
-    return [f"- name: {guard.identifier}", *yaml.indented(fields)]
+    return [f"- name: {name}", *yaml.indented(fields)]

@@ -170,7 +170,7 @@ def dbt_files(schema: Schema, project: Path) -> tuple[dict[str, str], list[str]]
 
 
 def dbt_macro() -> str:
-    return _TESTS + dbt.column_macro("sdp_spark")
+    return _TESTS + dbt.shared_macros("sdp_spark")
 
 
 def dbt_schema(schema: Schema, without: Collection[str] = ()) -> str:
@@ -197,7 +197,9 @@ def _model(schema: Schema, table: Table) -> list[str]:
     for columns, duplicates in schema.guarded_keys(table).items():
         if columns[1:] or duplicates or not dbt.is_literal(columns[0]):
             skips = {"skip_nulls": "true"} if schema.skips_nulls(table, columns) else {}
-            own += _test("unique_together", {"columns": _names(columns), **skips}, duplicates)
+            own += _test(
+                "unique_together", {"columns": dbt.arguments(columns), **skips}, duplicates
+            )
         else:
             by_column.setdefault(columns[0], []).append("- unique")
         for name in (name for name in columns if name in filled and dbt.is_literal(name)):
@@ -211,15 +213,19 @@ def _model(schema: Schema, table: Table) -> list[str]:
             or not (_PLAIN.fullmatch(field) and dbt.is_literal(join.columns[0]))
         ):
             arguments = {
-                "columns": _names(join.columns),
+                "columns": dbt.arguments(join.columns),
                 "to": to,
-                "fields": _names(join.parent_columns),
+                "fields": dbt.arguments(join.parent_columns),
             }
             arguments |= {"casts": json.dumps(_casts(schema, join))} if any(join.loose) else {}
             own += _test("has_a_parent", arguments, join.orphans)
         else:
             tests = _test("relationships", {"to": to, "field": yaml.string(field)}, join.orphans)
             by_column.setdefault(join.columns[0], []).extend(tests)
+    if (own or by_column) and table.rows:
+        joins = (j for j in schema.likely if j.table == table.name and j.blanks < table.rows)
+        linking = [*dict.fromkeys(name for join in joins for name in join.columns)]
+        own += _test("sdp_spark_has_values", {"columns": dbt.arguments(linking)}, 0)
     lines = ["data_tests:", *yaml.indented(own)] if own else []
     lines += ["columns:"] if by_column else []
     for name, tests in by_column.items():
@@ -245,7 +251,3 @@ def _test(name: str, arguments: dict[str, str], failures: int) -> list[str]:
     lines = ["arguments:", *(f"  {key}: {value}" for key, value in arguments.items())]
     lines += ["config:", f'  error_if: ">{failures}"'] if failures else []
     return [f"- {name}:", *yaml.indented(lines, 2)]
-
-
-def _names(columns: Sequence[str]) -> str:
-    return f"[{', '.join(map(dbt.argument, columns))}]"

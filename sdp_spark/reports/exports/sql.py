@@ -1,19 +1,24 @@
 """For each guard, a query that returns no rows while it holds."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sdp_spark.kernels.rules.blanks import blank_texts
+from sdp_spark.model.constraints import as_stated
 from sdp_spark.model.names import printable
 from sdp_spark.model.profile import Column, Origin, Profile
 from sdp_spark.reports.exports.guards import (
+    PRESENCE,
     Guard,
     Result,
+    blanks_in,
     guards,
     has_distinct_nulls,
     is_strict,
     notes,
+    present,
     unnameable,
 )
 from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
@@ -29,6 +34,11 @@ class Dialect:
     quote: str
     has_backslashes: bool = False
     """Whether a backslash is an escape in a string."""
+
+    @property
+    def text(self) -> str:
+        """The name of the type."""
+        return "string" if self.has_backslashes else "text"
 
     def name(self, name: str) -> str:
         return self.quote + name.replace(self.quote, 2 * self.quote) + self.quote
@@ -87,7 +97,7 @@ def queries(result: Result, dialect: Dialect, table: str | None) -> str:
         lead = "Each query returns the groups that violate one FD. No rows means that it holds"
     else:
         limit = "the bound allows" if isinstance(result, Profile) else "in the audit"
-        lead = f"Each query returns a row if a larger share of the rows is wrong than {limit}"
+        lead = f"Each query returns a row if more rows are wrong than {limit}, also as a share"
     parts = list(map(comment, [lead, *notes(result)]))
     build = _violating_groups if is_strict(result) else when_worse
     for guard in guards(result):
@@ -95,7 +105,10 @@ def queries(result: Result, dialect: Dialect, table: str | None) -> str:
             parts.append("\n" + comment(f"{guard.label} is left out: SQL cannot name its columns"))
         else:
             query = "\n".join(build(result, guard, dialect, source))
-            parts.append(f"\n{comment(guard.described(result.rows))}\n{query};")
+            parts.append(f"\n{comment(guard.described())}\n{query};")
+    if guards(result):
+        query = "\n".join(when_missing(result, hidden, dialect, source))
+        parts.append(f"\n{comment(PRESENCE)}\n{query};")
     return "\n".join(parts) + "\n"
 
 
@@ -117,10 +130,44 @@ def when_worse(result: Result, guard: Guard, dialect: Dialect, table: str) -> li
         pairs = [f"SELECT {', '.join(names)}, count(*) AS n", *source, *_group_by(names)]
         source, size = _from(pairs, "pairs"), "sum(n)"
         kept = "max(CASE WHEN rhs IS NULL THEN 1 ELSE n END)" if is_distinct else "max(n)"
-    if is_distinct and lhs:
+    if guard.allowance.skips_blanks:
+        is_blank = any_is_blank(result, guard.constraint.lhs, lhs, dialect)
+        kept = f"CASE WHEN {is_blank} THEN NULL ELSE {kept} END"
+    elif is_distinct and lhs:
         kept = f"CASE WHEN {' IS NULL OR '.join(lhs)} IS NULL THEN {size} ELSE {kept} END"
     groups = [f"SELECT {size} AS n, {kept} AS kept", *source, *_group_by(lhs)]
-    return _worse(result, guard, _from(groups, "lhs_groups"))
+    return _worse(guard, _from(groups, "lhs_groups"))
+
+
+def when_missing(
+    result: Result, hidden: Collection[str], dialect: Dialect, table: str
+) -> list[str]:
+    """One row, if the table has lost its rows or a column its values. It says which."""
+    names, sides = present(result, hidden)
+    counted = {"The table has no rows.": "*"}
+    for name, cell in zip(names, cells(result, names, dialect), strict=True):
+        counted[f"{as_stated([name])} is NULL in every row."] = cell
+    for side in sides:
+        is_blank = any_is_blank(result, side, cells(result, side, dialect), dialect)
+        counted[f"{as_stated(side)} is blank in every row."] = (
+            f"CASE WHEN {is_blank} THEN NULL ELSE 1 END"
+        )
+    cases = (f"  WHEN count({c}) = 0 THEN {dialect.string(text)}" for text, c in counted.items())
+    judged = _from(["SELECT CASE", *cases, "END AS missing", f"FROM {table}"], "counted")
+    return ["SELECT missing", *judged, "WHERE missing IS NOT NULL"]
+
+
+def any_is_blank(
+    result: Result, names: Sequence[str], values: Sequence[str], dialect: Dialect
+) -> str:
+    """A condition on the values of some columns. It is never NULL."""
+    tests = []
+    for name, value in zip(names, values, strict=True):
+        placeholders, codes, literals = blanks_in(result, name)
+        texts = ", ".join(map(dialect.string, blank_texts(placeholders, codes)))
+        tests += [f"{value} IS NULL", *(f"{value} = {literal}" for literal in literals)]
+        tests.append(f"CAST({value} AS {dialect.text}) IN ({texts})")
+    return " OR ".join(tests)
 
 
 def _row_rule_worse(result: Result, guard: Guard, dialect: Dialect, table: str) -> list[str]:
@@ -137,7 +184,6 @@ def _row_rule_worse(result: Result, guard: Guard, dialect: Dialect, table: str) 
     ]
     kept = f"CASE WHEN {is_broken(guard.constraint, names)} THEN 0 ELSE 1 END"
     return _worse(
-        result,
         guard,
         _from([f"SELECT 1 AS n, {kept} AS kept", *_from(selected, "cells")], "judged"),
     )
@@ -149,11 +195,13 @@ def numbers(result: Result, guard: Guard, dialect: Dialect) -> list[str]:
     return [as_number(cell, term.format, dialect is SPARK) for cell, term in own]
 
 
-def _worse(result: Result, guard: Guard, source: Sequence[str]) -> list[str]:
-    limit = "sum(n - kept) > 0"
+def _worse(guard: Guard, source: Sequence[str]) -> list[str]:
+    """`kept` is NULL for a group that is passed over."""
+    allowance, limit = guard.allowance, f"sum(n - kept) > {guard.tolerated}"
     if guard.tolerated:
-        wrong, rows = (f"CAST(sum({count}) AS decimal(19, 0))" for count in ("n - kept", "n"))
-        limit = f"{wrong} * {result.rows} > {rows} * {guard.tolerated}"
+        checked = "CASE WHEN kept > 0 THEN n END" if allowance.is_of_filled_rows else "n"
+        wrong, rows = (f"CAST(sum({count}) AS decimal(19, 0))" for count in ("n - kept", checked))
+        limit += f" AND {wrong} * {allowance.of_rows} > {rows} * {guard.tolerated}"
     return [
         f"SELECT sum(n - kept) AS {guard.constraint.kind.measure}, sum(n) AS all_rows",
         *source,
@@ -217,7 +265,7 @@ def as_compared(
     def folded(text: str) -> str:
         return "".join(f"{fold}(" for fold in folds) + text + ")" * len(folds)
 
-    cell = folded(f"CAST({cell} AS {'string' if dialect is SPARK else 'text'})")
+    cell = folded(f"CAST({cell} AS {dialect.text})")
     for marker in markers:
         cell = f"nullif({cell}, {folded(dialect.string(marker))})"
     return cell

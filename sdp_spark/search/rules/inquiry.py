@@ -130,6 +130,11 @@ class Inquiry:
             yield from (Placeholder(column.name, text, rows) for _, text, rows in named)
 
     @property
+    def codes(self) -> Iterator[Placeholder]:
+        for column, known in zip(self._columns, self.known, strict=False):
+            yield from (Placeholder(column.name, *each) for each in known.traits.codes)
+
+    @property
     def blank_columns(self) -> Iterator[str]:
         known = zip(self._columns, self.known, strict=False)
         return (column.name for column, each in known if each.blanks == self._flow.rows)

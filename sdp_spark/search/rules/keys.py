@@ -54,13 +54,43 @@ class KeySearch:
     ) -> None:
         self._samples, self._breaches, self._limits = samples, breaches, narrowed
         self._rows, self._columns = (rows := breaches.flow.rows), columns
+        self._takes_nulls = takes_nulls
         most_nulls = limits.MOST_CONFLICTS * rows if takes_nulls else 0
         self._usable = [
             at for at, c in enumerate(columns) if c.distinct > 1 and c.nulls <= most_nulls
         ]
 
     def run(self) -> list[FoundKey]:
-        """Best first. If there are both surrogate and natural keys, each kind gets a place."""
+        """Best first."""
+        keys = self._ranked()
+        versions = [
+            new for new in self._of_versions() if all(k.columns & ~new.columns for k in keys)
+        ]
+        return [*keys[: _MOST_KEYS - len(versions[:1])], *versions[:1]]
+
+    def _of_versions(self) -> list[FoundKey]:
+        """In a table of versions an id has one row for each end, and so one that is still open.
+
+        The samples miss it, since the end is blank in many rows.
+        """
+        columns = self._columns
+        sets = [
+            1 << end | 1 << at
+            for end, until in enumerate(columns)
+            if until.is_an_end
+            and until.traits.is_time
+            and until.blanks >= limits.FEWEST_ROWS
+            and (self._takes_nulls or not until.nulls)
+            for at in self._usable
+            if columns[at].is_identifier
+            and limits.MOSTLY * columns[at].distinct <= until.blanks <= columns[at].distinct
+            and columns[at].distinct <= limits.MOSTLY * self._rows
+        ]
+        counted = self._count(sets[:_MOST_KEYS]).items()
+        return [FoundKey(key, found, False) for key, found in counted if not any(found)]
+
+    def _ranked(self) -> list[FoundKey]:
+        """If there are both surrogate and natural keys, each kind gets a place."""
         found = [] if self._rows < limits.FEWEST_ROWS else [*self._single(), *self._composite()]
         if not (found := sorted(found)):
             return self._evident()
