@@ -22,6 +22,7 @@ from sdp_spark.reports import caveats
 from sdp_spark.reports.progress import listener_for
 from sdp_spark.search.rules.inquiry import Findings
 from sdp_spark.sources.opening import open_source
+from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.selection import named_columns, select
 
 _NAMING_COLUMNS = 6
@@ -112,19 +113,33 @@ class Request:
 
     @contextmanager
     def _loaded(self, ids: Sequence[str], clock: Clock) -> Iterator[AuditedTable]:
-        reading = self.reading
-        with spark_failures(), open_source(self.data, reading, self.placement.engine) as source:
-            selection = select(source.fields, reading.flatten, self.options)
-            naming = named_columns(ids, source.fields, reading.flatten)
-            loaded_columns = [
-                *selection.columns,
-                *(c for c in naming if c not in selection.columns),
-            ]
-            clock.announce("statistics")
-            paths, rules = [column.path for column in loaded_columns], rules_for(source, reading)
-            wanted = Wanted(source, paths, rules, self.placement, searches=False, keep_values=True)
-            with load_if_small(wanted) or load(wanted) as loaded:
-                yield AuditedTable(source, selection, loaded_columns, loaded)
+        with (
+            spark_failures(),
+            open_source(self.data, self.reading, self.placement.engine) as source,
+            loaded_for_audit(
+                source, self.reading, self.options, self.placement, clock, ids
+            ) as table,
+        ):
+            yield table
+
+
+@contextmanager
+def loaded_for_audit(
+    source: Source,
+    reading: Reading,
+    options: Options,
+    placement: Placement,
+    clock: Clock,
+    ids: Sequence[str] = (),
+) -> Iterator[AuditedTable]:
+    selection = select(source.fields, reading.flatten, options)
+    naming = named_columns(ids, source.fields, reading.flatten)
+    columns = [*selection.columns, *(c for c in naming if c not in selection.columns)]
+    clock.announce("statistics")
+    paths, rules = [column.path for column in columns], rules_for(source, reading)
+    wanted = Wanted(source, paths, rules, placement, searches=False, keep_values=True)
+    with load_if_small(wanted) or load(wanted) as loaded:
+        yield AuditedTable(source, selection, columns, loaded)
 
 
 def _naming(found: model.Audit) -> Sequence[str]:

@@ -59,19 +59,30 @@ def schema(
     """
     how, placement = Reading.of(reading), Placement.of(engine, driver_rows, scratch)
     Options.of({"time_limit": time_limit})
-    with listener_for(progress) as listener, ExitStack() as cleanup:
+    with listener_for(progress) as listener:
         clock = Clock(time_limit, listener)
         clock.announce("reading")
-        found = _Mapping(Members(placement, cleanup), how, clock)
-        timed_out = not found.read(tables_in(data, how, engine), time_limit)
+        result = mapped(tables_in(data, how, engine), how, placement, clock, time_limit)
+        clock.announce("done")
+    return Schema(**vars(result))
+
+
+def mapped(
+    tables: Sequence[Named],
+    reading: Reading,
+    placement: Placement,
+    clock: Clock,
+    time_limit: float | None,
+) -> model.Schema:
+    with ExitStack() as cleanup:
+        found = _Mapping(Members(placement, cleanup), reading, clock)
+        timed_out = not found.read(tables, time_limit)
         try:
             with cancellable(clock.deadline), spark_failures():
                 found.join()
         except OutOfTime:
             timed_out = True
-        result = found.result(timed_out)
-        clock.announce("done")
-    return Schema(**vars(result))
+        return found.result(timed_out)
 
 
 class _Mapping:

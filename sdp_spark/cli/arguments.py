@@ -212,10 +212,13 @@ def _add_monitor_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--run-id", metavar="ID", help="a retry with the same one replaces the first attempt")
     add("--only", action="append", metavar="SOURCE", help="run only this source (repeatable)")
-    add("--accept", action="append", metavar="FD", help="stop watching this broken FD (repeatable)")
     add(
-        "--new-baseline", action="store_true", help="changed options or an empty table are intended"
+        "--accept",
+        action="append",
+        metavar="WHAT",
+        help="take this incident, or broken FD, as a real change (repeatable)",
     )
+    add("--new-baseline", action="store_true", help="learn each table anew, as it is now")
     add("--rescan", action="store_true", help="read even the sources that have not changed")
 
 

@@ -13,10 +13,10 @@ from sdp_spark.model.dependency import parse_dependencies, parse_keys, parse_one
 from sdp_spark.model.errors import InputError, SdpError
 from sdp_spark.model.names import meant_by
 from sdp_spark.model.options import require_whole
-from sdp_spark.model.runs import Run, runs_as_json
+from sdp_spark.model.runs import ACCEPTED, Run, runs_as_json
 from sdp_spark.monitor import running
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Config, load_config
+from sdp_spark.monitor.config import Config, fds_among, load_config
 from sdp_spark.monitor.history.opening import open_history
 from sdp_spark.reports import formats, of_runs
 
@@ -38,7 +38,8 @@ def run_monitor(arguments: Namespace) -> int:
         arguments.run_id.strip() and arguments.run_id.isprintable()
     ):
         raise InputError("--run-id must be printable text. Give the run a name, or leave it out.")
-    accept = parse_dependencies(arguments.accept or [])
+    accept = arguments.accept or []
+    (fds_among if any(watch.guard for watch in config.watches) else parse_dependencies)(accept)
     request = running.Request(
         arguments.run_id,
         arguments.only or (),
@@ -50,13 +51,22 @@ def run_monitor(arguments: Namespace) -> int:
     summary = running.run_monitor(config, request, (lambda name: None) if arguments.quiet else tell)
     output.write(partial(formats.render_summary, summary))
     output.warn([f"{run.source}: {run.status}" for run in summary.runs if run.exit_code])
-    taken = [fd.dependency.key for run in summary.runs for fd in run.fds if fd.state == "accepted"]
-    for fd in (fd for fd in accept if not any(map(fd.means, taken))):
+    for stated in _not_accepted(accept, summary.runs):
         tell(
-            f"warning: {fd} was not accepted. It is not broken, not watched, or in must_hold. "
+            f"warning: {stated} was not accepted. It is not broken, not watched, or in must_hold. "
             "One that comes from against is accepted in the file."
         )
     return summary.exit_code
+
+
+def _not_accepted(accept: Sequence[str], runs: Sequence[Run]) -> Iterator[object]:
+    taken = [fd.dependency.key for run in runs for fd in run.fds if fd.state == "accepted"]
+    for stated in accept:
+        if not any(
+            text.startswith(ACCEPTED.format(stated)) for run in runs for text in run.notices
+        ):
+            fds = fds_among([stated])
+            yield from [fd for fd in fds if not any(map(fd.means, taken))] if fds else [stated]
 
 
 @_naming_keys()

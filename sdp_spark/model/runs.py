@@ -31,6 +31,7 @@ CHANGES = FD_CHANGES + COLUMN_CHANGES
 
 UNCHANGED = "Unchanged since the baseline, so no rows were read. --rescan reads them."
 """A notice. The history knows such a run by its first word."""
+ACCEPTED = "Accepted {} as a real change."
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,25 @@ class ColumnChange:
 
 
 @dataclass(frozen=True)
+class Incident:
+    """What the guard found in the new rows."""
+
+    kind: str
+    """One of "duplicates", "rule", "join", "blanks", "volume", "stale" and "columns"."""
+    subject: str
+    """A key, a rule, a join or a column as `--accept` takes it, or else the kind."""
+    message: str
+    rows: int
+    """Those that are wrong, blank or missing."""
+    since: str = ""
+    """The start of the last run that did not have it, in ISO 8601."""
+    found_in: tuple[str, ...] = ()
+    """Files or ranges. These and the query may quote values, so they are stored only on request."""
+    query: str | None = None
+    """It lists the rows."""
+
+
+@dataclass(frozen=True)
 class Run:
     """One source in one run."""
 
@@ -106,7 +126,7 @@ class Run:
     started_at: datetime
     status: str
     """The first that applies of "failed", "broken", "empty", "options_changed", "incomplete" and
-    "ok". "broken" stands for any change in `fail_on`."""
+    "ok". "broken" stands for an incident, or any change in `fail_on`."""
     exit_code: int
     is_baseline: bool
     """Whether later runs are compared with this one."""
@@ -133,6 +153,16 @@ class Run:
     """Whether the counts are the baseline's, since it had the same digest."""
     digest: str | None = None
     """Of the source's state and all its settings. It is stored, and never shown."""
+    new_rows: int | None = None
+    """Those that the guard judged. None without it."""
+    incidents: tuple[Incident, ...] = ()
+    guard: str | None = None
+    """What the guard leaves for the next night. It too is stored, and never shown."""
+
+    @property
+    def is_searched(self) -> bool:
+        """Under `guard`, the top k are sought only on request."""
+        return "guard" not in json.loads(self.options)
 
     @property
     def watched(self) -> list[Watched | WatchedKey]:
@@ -163,7 +193,11 @@ class Summary:
 def runs_as_json(runs: Sequence[Run], **more: object) -> str:
     rows = [
         {
-            **{name: value for name, value in asdict(run).items() if name != "digest"},
+            **{
+                name: value
+                for name, value in asdict(run).items()
+                if name not in ("digest", "guard")
+            },
             "started_at": run.started_at.isoformat(),
             "options": json.loads(run.options),
         }

@@ -3,8 +3,9 @@
 import difflib
 import json
 import os
+import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -42,7 +43,16 @@ _CHECK_KEYS = (
     "accept",
     "fail_on",
 )
-_KEYS = {*_SEARCH_KEYS, *_READING_KEYS, *_IDENTITY_KEYS, *_PLACEMENT_KEYS, *_CHECK_KEYS}
+_GUARD_KEYS = ("guard", "expect_every", "new_rows")
+_KEYS = {
+    *_SEARCH_KEYS,
+    *_READING_KEYS,
+    *_IDENTITY_KEYS,
+    *_PLACEMENT_KEYS,
+    *_CHECK_KEYS,
+    *_GUARD_KEYS,
+}
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _NO_EFFECT_ON_THE_ANSWER = (
     "time_limit",
     "strategy",
@@ -51,6 +61,15 @@ _NO_EFFECT_ON_THE_ANSWER = (
     "options",
     "options_env",
 )
+
+
+@dataclass(frozen=True)
+class Guarding:
+    expect_every: float | None
+    """Seconds."""
+    new_rows: str | None
+    accept: tuple[str, ...]
+    """Besides FDs, it takes what else an incident can be about."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +87,8 @@ class Watch:
     """The file that some of the demands come from."""
     accept: list[Dependency]
     fail_on: tuple[str, ...]
+    guard: Guarding | None
+    searches: bool
 
     @property
     def is_pattern(self) -> bool:
@@ -82,7 +103,15 @@ class Watch:
             for key, value in vars(given).items()
             if value != getattr(plain, key) and key not in _NO_EFFECT_ON_THE_ANSWER
         }
-        return json.dumps(chosen, sort_keys=True)
+        return json.dumps(chosen | ({} if self.searches else {"guard": True}), sort_keys=True)
+
+    def accepting(self, stated: Sequence[str]) -> "Watch":
+        guard = self.guard and replace(self.guard, accept=(*self.guard.accept, *stated))
+        return replace(self, accept=[*self.accept, *fds_among(stated)], guard=guard)
+
+
+def fds_among(stated: Sequence[str]) -> list[Dependency]:
+    return parse_dependencies([text for text in stated if re.search("->|→", text)])
 
 
 @dataclass(frozen=True)
@@ -124,7 +153,7 @@ def _config(found: dict[str, Any], folder: Path, default_engine: str) -> Config:
     if {"path", "table"} <= history.keys():
         raise InputError("history: Give path or table, not both.")
     defaults = _section(found.get("defaults", {}), "defaults", _KEYS - set(_IDENTITY_KEYS))
-    _check_each(defaults, "defaults", folder)
+    _check_each(defaults, "defaults", folder, True)
     entries = found.get("sources")
     if not entries or not isinstance(entries, list):
         raise InputError(
@@ -133,7 +162,8 @@ def _config(found: dict[str, Any], folder: Path, default_engine: str) -> Config:
     watches: dict[str, Watch] = {}
     for number, entry in enumerate(entries, start=1):
         place = f"sources[{number}]"
-        _check_each(_section(entry, place, _KEYS), place, folder)
+        own = _section(entry, place, _KEYS)
+        _check_each(own, place, folder, (defaults | own).get("guard") is True)
         with _at(place):
             watch = _watch({"engine": default_engine, **defaults, **entry}, folder)
             _require_sense(watch, entry)
@@ -149,11 +179,11 @@ def _config(found: dict[str, Any], folder: Path, default_engine: str) -> Config:
     )
 
 
-def _check_each(settings: Mapping[str, Any], place: str, folder: Path) -> None:
+def _check_each(settings: Mapping[str, Any], place: str, folder: Path, is_guarded: bool) -> None:
     """One key at a time, so that an error can name it."""
     for key, value in settings.items():
         with _at(f"{place}.{key}"):
-            _watch({key: value}, folder)
+            _watch({"guard": is_guarded, key: value}, folder)
 
 
 def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
@@ -172,7 +202,14 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
     search["min_redundancy"] = setting("min_redundancy", 1, amount)
     search["k"] = setting("k", 10, lambda k: None if k == "all" else k)
     against = setting("against", None, lambda file: _beside(folder, text(file)))
-    accept = setting("accept", [], parse_dependencies)
+    guard = None
+    if setting("guard", False, lambda value: _require(value, bool, "true or false")):
+        guard = Guarding(
+            setting("expect_every", None, _duration),
+            setting("new_rows", None, text),
+            setting("accept", (), _accepted),
+        )
+    accept = fds_among(guard.accept) if guard else setting("accept", [], parse_dependencies)
     demands = Demands.of(settings.get("must_hold"), settings.get("must_be_unique"), against)
     given = {key: settings[key] for key in _READING_KEYS if key in settings}
     reading = Reading.of(demands.equality | given)
@@ -203,7 +240,23 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
         against=against,
         accept=accept,
         fail_on=fail_on,
+        guard=guard,
+        searches=not guard or "k" in settings,
     )
+
+
+def _duration(value: Any) -> float:
+    found = isinstance(value, str) and re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([smhdw])", value)
+    if not (found and float(found[1])):
+        raise InputError(f'It takes a time such as "90m", "26h", "1d" or "1w", not {value!r}.')
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+def _accepted(value: Any) -> tuple[str, ...]:
+    """An FD may also be a pair of sides."""
+    stated = value if isinstance(value, list) else [value]
+    texts = [each for each in stated if isinstance(each, str)]
+    return (*texts, *map(str, parse_dependencies([each for each in stated if each not in texts])))
 
 
 def _without(demands: Demands, accept: list[Dependency]) -> Demands:
@@ -223,6 +276,8 @@ def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
         raise InputError(
             "A pattern is for catalog tables, each under its own name. Leave out name and url."
         )
+    for key in () if watch.guard else sorted(entry.keys() & set(_GUARD_KEYS[1:])):
+        raise InputError(f"{key} is for the guard. Add guard = true.")
     options = watch.options
     if both := set(options.rhs or ()).intersection(options.exclude):
         raise InputError(f"{min(both)!r} is in both rhs and exclude. Take it out of one.")

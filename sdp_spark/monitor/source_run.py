@@ -5,12 +5,11 @@ from dataclasses import replace
 
 from sdp_spark.api.checking import check_demands
 from sdp_spark.api.discovery import load_for_search, profile_of
-from sdp_spark.api.loading import Loaded
-from sdp_spark.cluster.failures import spark_failures
+from sdp_spark.api.loading import Loaded, Wanted, columns_in, load, rules_for
 from sdp_spark.cluster.jobs import cancellable
 from sdp_spark.kernels.arrays.bitsets import set_of
 from sdp_spark.model.checks import Verdict
-from sdp_spark.model.clock import Clock, OutOfTime
+from sdp_spark.model.clock import Clock
 from sdp_spark.model.demands import Demands
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.errors import InputError
@@ -24,42 +23,21 @@ from sdp_spark.monitor.drift import Past, Today, column_changes, watch_fds, watc
 from sdp_spark.monitor.quiet import QuietNight
 from sdp_spark.reports.phrases import counted
 from sdp_spark.sources.opening import open_source
-from sdp_spark.sources.selection import columns_of, select
+from sdp_spark.sources.selection import columns_of, named_columns, select
 
 _SHRINKAGE = 10
 _TO_REBASE = "If that is intended, run once with --new-baseline."
-_EXIT_CODES = {"ok": 0, "broken": 1, "empty": 2, "options_changed": 2, "incomplete": 3}
 
 
 def run_source(
     watch: Watch, past: Past, blank: Run, clock: Clock, new_baseline: bool, quiet: QuietNight
 ) -> Run:
-    """Fills in the `blank` run. It never raises: one source must not stop the others."""
-    try:
-        with cancellable(clock.deadline), spark_failures():
-            _require_demands(watch.demands)
-            run = replace(blank, digest=quiet.digest())
-            run = quiet.repeated(past, run, watch.accept) or _examine(
-                watch, past, run, clock, quiet
-            )
-    except OutOfTime:
-        notice = "The time limit was reached before anything was checked. Raise time_limit."
-        return replace(
-            blank, status="incomplete", exit_code=3, notices=(notice,), seconds=clock.seconds
-        )
-    except Exception as error:
-        return failed(replace(blank, seconds=clock.seconds), error)
-    return _judge(replace(run, seconds=round(clock.seconds, 3)), watch, past, new_baseline)
-
-
-def failed(run: Run, error: Exception) -> Run:
-    """The message may quote a value, so it is a warning, which the history keeps only if asked."""
-    code = 2 if isinstance(error, InputError) else 4
-    warnings = (with_keys(str(error)) or repr(error), *run.warnings)
-    notices = (f"It failed with {type(error).__name__}.", *run.notices)
-    return replace(
-        run, status="failed", exit_code=code, is_baseline=False, notices=notices, warnings=warnings
-    )
+    """Fills in the `blank` run."""
+    _require_demands(watch.demands)
+    run = replace(blank, digest=quiet.digest())
+    examine = _examine if watch.searches else _check
+    run = quiet.repeated(past, run, watch.accept) or examine(watch, past, run, clock, quiet)
+    return _judge(run, watch, past, new_baseline)
 
 
 def _require_demands(demands: Demands) -> None:
@@ -104,6 +82,25 @@ def _examine(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight
         run = replace(run, column_changes=(*column_changes(past.baseline.columns, run.columns),))
     fds = watch_fds(past, today, watch.demands, watch.accept)
     return replace(run, fds=tuple(fds), keys=tuple(watch_keys(past, today, watch.demands)))
+
+
+def _check(watch: Watch, past: Past, run: Run, clock: Clock, quiet: QuietNight) -> Run:
+    """Beside the guard, and with no search: only the demanded columns are read."""
+    reading, demands = watch.reading, watch.demands
+    with open_source(watch.location, reading, watch.placement.engine) as source:
+        columns = named_columns(demands.columns, source.fields, reading.flatten)
+        names, paths = [column.name for column in columns], [column.path for column in columns]
+        demands, rules = demands.among(names), rules_for(source, reading)
+        with load(Wanted(source, paths, rules, watch.placement, False, True)) as loaded:
+            verdicts = check_demands(loaded, names, demands, watch.tolerance)
+            rows, own = loaded.statistics.rows, columns_in(loaded, columns)
+        warnings = tuple(map(with_keys, demands.warnings(reading)))
+        run = replace(run, complete=True, rows=rows, columns=own, warnings=warnings)
+        run = quiet.confirmed(run, source)
+    known = {each.constraint.identity: each for each in verdicts}
+    today = Today(rows, known, (), False, (), watch.tolerance)
+    fds, keys = watch_fds(past, today, demands, ()), watch_keys(past, today, demands)
+    return replace(run, fds=tuple(fds), keys=tuple(keys)) if rows else run
 
 
 def _with_own_names(watch: Watch, names: Sequence[str]) -> Watch:
@@ -191,12 +188,11 @@ def _judge(run: Run, watch: Watch, past: Past, new_baseline: bool) -> Run:
     notices = [*run.notices, *doubts.values()]
     if doubts:
         notices.append("This run does not become the baseline.")
-    elif past.baseline is None or new_baseline:
+    elif watch.searches and (past.baseline is None or new_baseline):
         notices.append("This run is the baseline for the next.")
     return replace(
         run,
         status=status,
-        exit_code=_EXIT_CODES[status],
         is_baseline=not doubts,
         notices=tuple(notices),
     )

@@ -1,15 +1,19 @@
 """What the reports of a monitor run and of the history say."""
 
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import groupby
 
 from sdp_spark.model.constraints import as_key
 from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.names import quoted
-from sdp_spark.model.runs import FD_CHANGES, Run, Summary, Watched, WatchedKey
+from sdp_spark.model.runs import FD_CHANGES, UNCHANGED, Incident, Run, Summary, Watched, WatchedKey
 from sdp_spark.reports import phrases
 from sdp_spark.reports.document import (
     Block,
     Cell,
+    Code,
     Document,
     Figure,
     Heading,
@@ -23,6 +27,7 @@ from sdp_spark.reports.document import (
 )
 from sdp_spark.reports.phrases import counted
 
+_FEW, _LONGEST_QUERY = 3, 2000
 _TONES: dict[str, Tone] = {
     "ok": "good",
     "held": "good",
@@ -63,15 +68,19 @@ def summary(found: Summary) -> Document:
 
 
 def _figures_of(runs: Sequence[Run]) -> list[str]:
-    return ["Rows", *["Keys"] * any(run.keys for run in runs), "FDs", "Broken"]
+    guarded = ["New rows", "Incidents"] * any(run.new_rows is not None for run in runs)
+    checked = ["FDs", "Broken"] * any(run.is_searched or run.watched for run in runs)
+    return ["Rows", *guarded, *["Keys"] * any(run.keys for run in runs), *checked]
 
 
 def _figures(run: Run, headings: Sequence[str]) -> list[Cell]:
-    if run.rows is None:
-        return [""] * len(headings)
-    broken = run.states.count("broken")
-    counts = {"Rows": run.rows, "Keys": len(run.keys), "FDs": len(run.fds), "Broken": broken}
-    return [counts[heading] for heading in headings]
+    counts = {}
+    if run.rows is not None:
+        broken = run.states.count("broken")
+        counts = {"Rows": run.rows, "Keys": len(run.keys), "FDs": len(run.fds), "Broken": broken}
+    if run.new_rows is not None:
+        counts |= {"New rows": run.new_rows, "Incidents": len(run.incidents)}
+    return [counts.get(heading, "") for heading in headings]
 
 
 def _seconds(run: Run) -> Figure:
@@ -87,7 +96,8 @@ def _details(run: Run) -> Iterator[Block]:
     if run.status == "failed":
         yield from (Paragraph(text, "bad") for text in run.warnings[:1])
     else:
-        yield from (Paragraph(text, "muted" if run.is_baseline else "warn") for text in run.notices)
+        yield from _notices(run)
+    yield from _incidents(run.incidents)
     order = (*FD_CHANGES, "column_dropped")
     changed: list[Watched | WatchedKey] = [key for key in run.keys if key.state != "held"]
     changed += sorted(
@@ -110,6 +120,47 @@ def _details(run: Run) -> Iterator[Block]:
         yield Items(items)
     if run.status != "failed":
         yield from (Paragraph(text, "muted") for text in run.warnings)
+
+
+def _notices(run: Run) -> Iterator[Block]:
+    """A good night of the guard is one line. Notices that start with a dash form a list."""
+    texts = [
+        text for text in run.notices if text != UNCHANGED or run.new_rows is None or run.watched
+    ]
+    for is_listed, some in groupby(texts, lambda text: text.startswith("- ")):
+        if is_listed:
+            yield Items([Item(Names(text[2:].split(" "))) for text in some])
+        else:
+            yield from (Paragraph(text, "muted" if run.is_baseline else "warn") for text in some)
+
+
+def _incidents(incidents: Sequence[Incident]) -> Iterator[Block]:
+    """One fault can break many rules, so only the first of a kind is told in full."""
+    for kind, some in groupby(incidents, lambda each: each.kind):
+        first, *others = sorted(some, key=lambda each: -each.rows)
+        since = f"Since the run of {datetime.fromisoformat(first.since):%Y-%m-%d %H:%M} UTC"
+        places = phrases.listed(first.found_in[:_FEW]) if first.found_in else []
+        places += [f"and {len(first.found_in) - _FEW:,} more"] * (len(first.found_in) > _FEW)
+        lines = [first.message, " ".join([since + ", in" * bool(places), *places]) + "."]
+        yield Items([Item(_about(first), lines)])
+        if query := first.query:
+            yield Code(query if len(query) < _LONGEST_QUERY else "-- The JSON has a long query.")
+        if others:
+            items = [Item(_about(each), [each.message]) for each in others[:_FEW]]
+            more = [f"And {len(others) - _FEW:,} more of the kind {kind}. JSON has them all."]
+            yield Items([*items, Item(Names(more))] if others[_FEW:] else items)
+    if incidents:
+        is_short = len(incidents) == 1 and len(incidents[0].subject) < 50
+        stated = dict.fromkeys(each.subject if is_short else each.kind for each in incidents)
+        flags = " ".join(f"--accept {shlex.quote(each)}" for each in stated)
+        yield Paragraph(
+            f"If the change is real, run once with {flags}, or --new-baseline.", "muted"
+        )
+
+
+def _about(incident: Incident) -> Names:
+    kind, subject = incident.kind, incident.subject
+    return Names([kind] if subject == kind else [f"{kind}:", *subject.split(" ")])
 
 
 def _breach(seen: Watched | WatchedKey) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import pyarrow as pa
 
@@ -39,20 +40,43 @@ def open_delta(location: str, folder: Path, engine: str, needs_spark: bool) -> S
     with _naming_the_table(location):
         table = DeltaTable(folder)
         schema = pa.RecordBatchReader.from_stream(table.scan()).schema
-        stored = sum(pa.table(table.get_add_actions())["size_bytes"].to_pylist())
+        added = pa.table(table.get_add_actions(flatten=True))
+        stored = sum(added["size_bytes"].to_pylist())
     reader = _DeltaReader(
         str(table.metadata().id), table.version(), schema.names, _MEMORY_PER_BYTE * stored
     )
     listing = Listing(location, [File(location, str(folder))])
-    source = LocalFiles(listing, FileTable("delta", schema, [reader]))
+    source = DeltaSource(listing, FileTable("delta", schema, [reader]))
+    paths = [str(folder / unquote(path)) for path in added["path"].to_pylist()]
+    features = table.protocol().reader_features
+    if table.protocol().min_reader_version == 1 or features in ([], ["timestampNtz"]):
+        source.data_files = _data_files(location, folder, paths, added)
     source.origin = replace(source.origin, version=str(table.version()))
-    source.proof = lambda: (reader.table_id, reader.version, _stamp_of(folder, reader.version))
+    # A table that is restored from a backup keeps its id, and may reach a version again.
+    paths = sorted([*paths, str(folder / "_delta_log" / f"{reader.version:020}.json")])
+    source.proof = lambda: (reader.table_id, reader.version, list(map(stamp, paths)))
     return source
 
 
-def _stamp_of(folder: Path, version: int) -> object:
-    """A table that is restored from a backup keeps its id, and may reach a version again."""
-    return stamp(str(folder / "_delta_log" / f"{version:020}.json"))
+class DeltaSource(LocalFiles):
+    data_files: Listing | None = None
+    """Its Parquet files, if those have just its rows, under its columns' names."""
+
+
+def _data_files(location: str, folder: Path, paths: Sequence[str], added: pa.Table) -> Listing:
+    """The log has each file's partition, and its path need not show that."""
+    keys = [name for name in added.column_names if name.startswith("partition.")]
+    values = {
+        quote(key.partition(".")[2], ""): added[key].cast(pa.string()).to_pylist() for key in keys
+    }
+    below = [
+        "".join(f"{key}={quote(own[at] or '', '')}/" for key, own in values.items())
+        + Path(path).name
+        for at, path in enumerate(paths)
+    ]
+    sizes = added["size_bytes"].to_pylist()
+    files = [File(path, path, size) for path, size in zip(paths, sizes, strict=True)]
+    return Listing(location, files, str(folder), below, is_all=False)
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,7 @@ def label_rows(columns: Sequence[Ints], rows: int) -> Ints:
 
 def one_of_each(labels: Ints) -> Ints:
     """For each label from 0, a row that has it."""
-    rows = np.empty(int(labels.max(initial=-1)) + 1, np.intp)
+    rows = np.empty(int(labels.max()) + 1 if len(labels) else 0, np.intp)
     rows[labels] = np.arange(len(labels))
     return rows
 

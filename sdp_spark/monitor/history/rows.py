@@ -17,7 +17,7 @@ from sdp_spark.model.constraints import as_stated
 from sdp_spark.model.runs import Run
 from sdp_spark.model.saved import rebuild, require_known_format
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _FOR_A_QUIET_NIGHT = "For the next run: "
 """Starts a notice with the digest, and with what `columns` lacks, as JSON. In a column of their
@@ -56,6 +56,14 @@ _SINCE_FORMAT_2 = {
     "keys": pa.list_(pa.struct(_KEY)),
     "audit_rules": pa.list_(pa.struct({"fd": _TEXT, "allowed_rows_to_fix": _COUNT})),
 }
+_INCIDENT = {
+    **dict.fromkeys(["kind", "subject", "message"], _TEXT),
+    "rows": _COUNT,
+    "since": _TEXT,
+    "found_in": pa.list_(_TEXT),
+    "query": _TEXT,
+}
+_SINCE_FORMAT_3 = {"new_rows": _COUNT, "incidents": pa.list_(pa.struct(_INCIDENT)), "guard": _TEXT}
 SCHEMA = pa.schema(
     {
         "run_id": _TEXT,
@@ -81,6 +89,7 @@ SCHEMA = pa.schema(
         "notices": pa.list_(_TEXT),
         "warnings": pa.list_(_TEXT),
         **_SINCE_FORMAT_2,
+        **_SINCE_FORMAT_3,
         "format_version": _COUNT,
     }
 )
@@ -104,9 +113,11 @@ def to_table(run: Run, keep_values: bool) -> pa.Table:
     row["audit_rules"] = [fd for fd in row["fds"] if fd["allowed_rows_to_fix"] is not None]
     if not keep_values:
         row["warnings"] = []
-    is_new = any(row[name] for name in _SINCE_FORMAT_2)
-    table = pa.Table.from_pylist([{**row, "format_version": 2 if is_new else 1}], SCHEMA)
-    return table if is_new else table.drop_columns(list(_SINCE_FORMAT_2))
+        row["incidents"] = [each | {"found_in": [], "query": None} for each in row["incidents"]]
+    added = {2: _SINCE_FORMAT_2, 3: _SINCE_FORMAT_3}
+    version = max([1, *(n for n, names in added.items() if any(row[name] for name in names))])
+    table = pa.Table.from_pylist([{**row, "format_version": version}], SCHEMA)
+    return table.drop_columns([name for n in added if n > version for name in added[n]])
 
 
 def from_row(row: Mapping[str, Any], name: str) -> Run:
@@ -119,9 +130,8 @@ def from_row(row: Mapping[str, Any], name: str) -> Run:
     fds = [{**fd, "allowed_rows_to_fix": allowed.get(fd["fd"])} for fd in fds]
     started = datetime.fromisoformat(row["started_at"].isoformat())  # it may be one of pandas's
     started = started.astimezone(UTC) if started.tzinfo else started.replace(tzinfo=UTC)  # INT96
-    return rebuild(
-        Run, {**row, **_from_notices(row), "fds": fds, "keys": keys, "started_at": started}
-    )
+    nested = {"fds": fds, "keys": keys, "incidents": row.get("incidents") or ()}
+    return rebuild(Run, {**row, **_from_notices(row), **nested, "started_at": started})
 
 
 def _from_notices(row: Mapping[str, Any]) -> dict[str, object]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from sdp_spark.model.names import printable
 from sdp_spark.reports.document import (
     Block,
+    Code,
     Document,
     Heading,
     Items,
@@ -24,10 +25,14 @@ def as_text(document: Document, width: int) -> str:
     lines = [line for text in document.lead for line in _wrap(text, width)]
     previous: Block | None = None
     for block in document.blocks:
-        introduces = isinstance(previous, Heading) or (
-            isinstance(previous, Paragraph)
-            and isinstance(block, Items)
-            and str(previous.text).endswith(":")
+        introduces = (
+            isinstance(previous, Heading)
+            or isinstance(block, Code)
+            or (
+                isinstance(previous, Paragraph)
+                and isinstance(block, Items)
+                and str(previous.text).endswith(":")
+            )
         )
         lines += [""] * (not introduces)
         lines += _lines(block, width)
@@ -47,6 +52,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
                 yield from (f"  {line}" for line in _wrap(item.head, width - 2, "  "))
                 for text in item.lines:
                     yield from (f"      {line}" for line in _wrap(text, width - 6, "  "))
+        case Code(text):  # it is for copying, so it is never wrapped
+            yield from (f"      {printable(line)}" for line in text.split("\n"))
         case Table():
             yield from _table(block, width)
         case _:

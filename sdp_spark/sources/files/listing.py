@@ -17,7 +17,14 @@ from urllib.parse import unquote
 
 from sdp_spark.model.errors import InputError, SourceChanged
 from sdp_spark.sources.files.content import File
-from sdp_spark.sources.files.parts import SINK_LOG, Logs, data_files, read_log, require_whole_sink
+from sdp_spark.sources.files.parts import (
+    SINK_LOG,
+    Logs,
+    data_files,
+    is_no_data,
+    read_log,
+    require_whole_sink,
+)
 
 _URI = re.compile(r"[a-z][a-z0-9+.-]+:/", re.IGNORECASE)
 _LOCAL_URI = re.compile(r"file:(//(localhost)?)?(?=/)", re.IGNORECASE)
@@ -39,6 +46,8 @@ class Listing:
     """About files that were left out."""
     is_all: bool = True
     """Whether Spark, given the location, would read just these files."""
+    empty: Sequence[File] = ()
+    """Local files of no bytes, which were left out."""
 
     @cached_property
     def partitions(self) -> Mapping[str, Sequence[str | None]]:
@@ -105,10 +114,12 @@ def _listing(location: str, paths: Sequence[str], base: str | None) -> Listing:
     logs = _sink_logs(paths)
     if base and not has_wildcard(location) and (folder := os.path.abspath(base) + "/") in logs:
         require_whole_sink(folder, logs[folder], paths)
+    empty = [f for f in files if not (f.size or is_no_data(os.path.basename(f.name)))]
     files, warnings = data_files(files, logs, lambda file: os.path.abspath(file.name))
     below = [Path(os.path.relpath(file.name, base)).as_posix() for file in files] if base else []
     stamps = {str(file.path): stamp(str(file.path)) for file in files}
-    return Listing(location, files, base, below, stamps, warnings)
+    empty = empty if any(file.size for file in files) else []
+    return Listing(location, files, base, below, stamps, warnings, empty=empty)
 
 
 def _sink_logs(paths: Sequence[str]) -> Logs:
@@ -183,8 +194,12 @@ def _drain(name: str, pipe: IO[bytes], cleanup: ExitStack) -> File:
     return File(name, path, os.path.getsize(path))
 
 
+class NoFiles(InputError):
+    pass
+
+
 def no_files(location: str) -> InputError:
-    return InputError(
+    return NoFiles(
         f"{location} has no data files, or only empty ones. Names that start with _ or . are "
         "passed over. Name a file, or a folder that has some."
     )

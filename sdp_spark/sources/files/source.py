@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -88,7 +89,7 @@ class Files(Source):
             self.proof = lambda: (sorted(listing.stamps.items()), list(listing.below))
 
     def _use(self, table: FileTable) -> None:
-        listing, self._requoted = self.listing, table.requoted
+        listing, self.table = self.listing, table
         keys = [key for key in listing.partitions if key not in table.schema.names]
         self.schema = pa.schema([*table.schema, *(pa.field(key, pa.string()) for key in keys)])
         constants = [
@@ -109,11 +110,17 @@ class Files(Source):
         self.warnings = [*self._warnings, *table.warnings, *hidden]
         self.is_text, self.is_columnar = table.kind in ("csv", "excel"), table.kind in COLUMNAR
 
+    def read_as(self, table: FileTable) -> "Files":
+        """The same files through other readers. Those that have none are not read."""
+        other = copy(self)
+        other._use(table)
+        return other
+
     def adapts_to(self, error: SdpError) -> bool:
         """An executor's error arrives as text, so the advice in it is all there is to go by."""
-        if not (self._requoted and (advised := _ADVISED_QUOTING.search(str(error)))):
+        if not (self.table.requoted and (advised := _ADVISED_QUOTING.search(str(error)))):
             return False
-        table = self._requoted(advised[1])
+        table = self.table.requoted(advised[1])
         if table.schema.names != self.schema.names[: len(table.schema)]:
             return False
         self._use(table)
@@ -129,8 +136,8 @@ class Files(Source):
 
 
 class LocalFiles(Files):
-    def __init__(self, listing: Listing, table: FileTable, warnings: Sequence[str] = ()) -> None:
-        super().__init__(listing, table, warnings)
+    def _use(self, table: FileTable) -> None:
+        super()._use(table)
         self._sizes = [part.reader.bytes_in_process(part.file) for part in self._parts]
         self.bytes_in_process = sum(self._sizes)
 

@@ -36,6 +36,7 @@ from sdp_spark.sources.spark.versions import open_versioned_path
 
 LARGEST_TEXT_FILE = 256 << 20
 """A file crosses from the JVM to Python in one piece, and a worker may have only 1 GB."""
+_MOST_TO_NAME = 1000
 
 
 def open_remote(location: str, reading: Reading) -> Source:
@@ -52,7 +53,9 @@ def open_remote(location: str, reading: Reading) -> Source:
     return source
 
 
-def list_remote(spark: SparkSession, location: str) -> tuple[Listing, object, Callable[[], None]]:
+def list_remote(
+    spark: SparkSession, location: str
+) -> tuple[Listing, Sequence[tuple[str, int, int]], Callable[[], None]]:
     """The files, their sizes and times, and a function that raises once one of those changes."""
     sink = browsing.enclosing_sink(spark, location)
     # Given a sink's own folder, Spark would look where the files were when they were written.
@@ -163,7 +166,10 @@ class _RemoteFiles(Files):
     def to_spark_input(self, columns: Sequence[FieldPath]) -> SparkInput:
         parts = {part.file.name: part for part in self._parts}
         read = partial(_read, parts, columns)
-        return SparkInput(self._contents, len(columns), read, tasks=len(parts))
+        contents = self._contents
+        if len(parts) <= min(_MOST_TO_NAME, len(self.listing.files) // 2):
+            contents = contents.where(contents["path"].isin(list(parts)))
+        return SparkInput(contents, len(columns), read, tasks=len(parts))
 
     def to_arrow(self, columns: Sequence[FieldPath], notes: Notes) -> pa.Table:
         return collect(self.to_spark_input(columns), notes)

@@ -1,0 +1,1 @@
+"""`guard = true`: learn a table once, and from then on judge each night's new rows."""
