@@ -56,7 +56,7 @@ def about_reading(notes: Mapping[str, int]) -> list[str]:
             "move them to a file or a sheet of their own."
         )
     if notes.get("row_counts"):
-        warnings.append("Skipped a closing line below the table, such as a count of its rows.")
+        warnings.append("Skipped a closing line below the table, such as a trailer or a row count.")
     if notes.get("note_rows"):
         warnings.append(
             "The last row looks like a note, but is read as data. A blank line above it would set "

@@ -55,6 +55,7 @@ def follow(discover, path, advice, expected, *given):
         ("List,\na,b\nx,y\nz,w\n", "--skip-lines | 1", TABLE),
         ("a,b\n1,\\N\n2,\n", "--null '.+'", (2, ["a", "b"], [2, 1])),
         ("a,b\n1,x\n2, x\n", "--trim", (2, ["a", "b"], [2, 1])),
+        ("a, b\n1, x\n2, y\n", "--trim", TABLE),
         ("a,b\n1,x\n2,X\n", "--ignore-case", (2, ["a", "b"], [2, 1])),
         ("a,b;c\np,q;x\nr,s;y\n", "--delimiter | ,", (2, ["a", "b;c"], [2, 2])),
     ],

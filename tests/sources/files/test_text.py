@@ -113,6 +113,11 @@ def test_a_large_file_is_split_among_tasks_but_never_inside_quotes(spark, file, 
         "# Orders, by day\r\n\r\n",
         "Orders\nExported:;2024-01-01\n\n",
         "sep=;\nOrders\n",
+        "# Orders\n# Units: boxes; net\n#\n# Use freely; with credit; at your risk; always\n",
+        "# Units: boxes; net; rounded\n",
+        "#Orders;;\n#Units: boxes; net;\n",
+        "# Units: boxes; net\nOrders\n",
+        pytest.param("# a station; and its height\n" * 150, id="many comments"),
     ],
 )
 def test_title_lines_are_skipped_with_a_warning(file, above):
@@ -141,6 +146,14 @@ def test_title_lines_are_skipped_with_a_warning(file, above):
         ("price;weight\n1,5;2,5\n", [["price", "weight"], ["1,5", "2,5"]]),
         ("a\n1\n\n \n", [["a"], ["1"], [" "]]),
         ("a,b", [["a", "b"]]),
+        ("#,name\na,x\nb,y\n", [["#", "name"], ["a", "x"], ["b", "y"]]),
+        ("#id,n\nx,NA\ny,3\n", [["#id", "n"], ["x", "NA"], ["y", "3"]]),
+        ("#a,b\nx,y,\nz,w,\n", [["#a", "b"], ["x", "y"], ["z", "w"]]),
+        ("##v=4\n##by\ta\n#id\tb\tc\nx\t1\ty\n", [["#id", "b", "c"], ["x", "1", "y"]]),
+        ("#rgb,b\n#fff,x\nred,y\n", [["#rgb", "b"], ["#fff", "x"], ["red", "y"]]),
+        ("# by hand, in May\na,b,c\nx,y,z\n", [["a", "b", "c"], ["x", "y", "z"]]),
+        ('a,b\n1,"x\n# y"\n', [["a", "b"], ["1", "x\n# y"]]),
+        ("a,b\nG,1\nT,2\n", [["a", "b"], ["G", "1"], ["T", "2"]]),
         ("id|Name, first\n1|Doe, J\n", [["id", "Name, first"], ["1", "Doe, J"]]),
         ("genres\nAction|Comedy\nDrama\n", [["genres"], ["Action|Comedy"], ["Drama"]]),
         ("price\n1,5\n2,5\n", [["price"], ["1,5"], ["2,5"]]),
@@ -171,6 +184,16 @@ def test_options_overrule_detection(file, content, options, expected):
     assert cells(file(content), **options) == expected
 
 
+@pytest.mark.parametrize(
+    "below",
+    ["T,3", 'TRL,"END OF FEED",3,x\n', "EOF\r\n\r\n", "Rows: 3\n", "# So far, so good\n#\n"],
+)
+def test_a_trailer_is_skipped_with_a_warning(file, below):
+    path = file(saved(TABLE) + below)
+    assert cells(path) == TABLE
+    assert any("Skipped a closing line" in text for text in sdp_spark.discover(path).warnings)
+
+
 def test_the_result_says_what_was_detected_and_skipped(file):
     path = file("Prices\n\nname;price;\nbrød;1,5;\n;;\nost;2,5;\n".encode("cp1252"))
     text = " ".join(str(sdp_spark.discover(path)).split())
@@ -197,6 +220,11 @@ def test_windows_1252_is_noticed_far_into_a_file(file, monkeypatch):
         ("item,weight\na,1\nb,2\nTotal,3\n", "looks like a total"),
         ("Staff list,\nname,city\nAl,Oslo\n", "--skip-lines"),
         ("name,size (w;h)\nx,a;b\n", "Set --delimiter"),
+        ("# Staff, by city\nname,city\nAl,Oslo\n", "--skip-lines"),
+        ("# Staff\nname\nAl\n", "--skip-lines"),
+        ("a,b,c\n1,2,3\n4,5,6\nTRL,2,\n", "looks like a note"),
+        ("# of items\n1\n2\n", None),
+        ("base,count\nG,1\nT,2\n", None),
         ("name,2019\nx,5\ny,7\n", None),
         ("0,1\n5,6\n", None),
         ("city,country\nOslo,Norway\n", None),
@@ -243,6 +271,9 @@ def test_a_long_row_is_an_error_with_its_line(file, engine):
         (b"a,b\r1,2\r1\r", "line 3: 1 field where"),
         ("a,b\r\n1,2\r\n1\r\n".encode("utf-16"), "line 3: 1 field where"),
         (b"a,b\n1,2\n1,2,\n1,2\n", "line 3: 3 fields where"),
+        (b"a,b,c\n1,x,y\n2,x", "line 3: 2 fields where .* cut short"),
+        (b"a,b,c\nT,1,y\nF,3,y\nT,2", "line 4: 2 fields where .* cut short"),
+        (b"a,b,c\n1,x,y\nT,1\n2,x,y\n", "line 3: 2 fields where .* Mend the row"),
         (b"a,b\n1,2,3\n4,5,6\n", "line 2: 3 fields where"),
         (b"name\nSmith, John\nDoe, Jane\n", "line 2: 2 fields where"),
         (b"a,b,\n" + b"1,2,\n" * 60_000 + b"1,2,3\n", "line 60,002: a value stands past"),

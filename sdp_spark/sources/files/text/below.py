@@ -19,6 +19,13 @@ _TAIL_BYTES = 300
 _MOST_GAPS = 50
 _ROWS_TO_JUDGE = 200
 _ROWS_TO_BE_SURE = 3
+_TRAILER = re.compile(
+    r"#(\s|$)|(t|tr|trl|trlr|trailer|footer|eof|end( of \w+)?)$"
+    r"|(total )?(records|rows|(record|row)[ _]?count)\W*\d*$",
+    re.IGNORECASE,
+)
+"""The first field of a comment, or of the record that closes a feed."""
+
 _NOTE = re.compile(r"\s*(?:[*#(\[]|\S+ \S+ \S|[^:]*[a-z]:)")
 
 
@@ -71,10 +78,31 @@ class Shape(NamedTuple):
         return 2 if is_sure else int(has_other_width or has_numbers or has_names)
 
 
-def without_row_count(chunk: bytes) -> bytes:
-    while found := ROW_COUNT.search(chunk, max(len(chunk) - _TAIL_BYTES, 0)):
-        chunk = chunk[: found.start()]
-    return chunk
+def without_closing_lines(chunk: bytes, grammar: Grammar, fields: int) -> bytes:
+    """Less any row counts, and any comments or trailers that cannot be rows."""
+    while True:
+        start, last = last_line(chunk, grammar)
+        if found := ROW_COUNT.search(chunk, max(len(chunk) - _TAIL_BYTES, 0)):
+            start = found.start()
+        elif len(last) == fields or not is_trailer(chunk[:start], last, grammar):
+            return chunk
+        chunk = chunk[:start]
+
+
+def last_line(chunk: bytes, grammar: Grammar) -> tuple[int, list[str]]:
+    """Its offset and its fields."""
+    text = chunk.rstrip(b"\r\n")
+    start = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+    return start, next(grammar.records(text[start:] + b"\n")).fields
+
+
+def is_trailer(above: bytes, row: list[str], grammar: Grammar) -> bool:
+    """A row that was cut off may start with a T as well, but then so do others."""
+    if not (row and _TRAILER.match(row[0])):
+        return False
+    alike = rf'(?:\A|[\r\n])"?{re.escape(row[0])}"?{re.escape(grammar.delimiter)}'
+    is_a_value = row[0][0] != "#" and re.search(alike.encode("latin-1"), above)
+    return not is_a_value and grammar.end_of_records(above) == len(above)
 
 
 def end_of_table(chunk: bytes, grammar: Grammar, shape: Shape) -> tuple[int, int, bool]:

@@ -160,12 +160,15 @@ def _misreadings(reads: Reads, reading: Reading) -> Iterator[str]:
             f"The text has {len(reads.data):,} bytes, but no row below its header. If it should, "
             "check its line ends and its encoding."
         )
-    if len(head.first.fields) > 1 or not head.rows or reading.delimiter:
+    lines = [head.first.fields, *head.rows]
+    if len(lines[0]) > 1 and all(map(layout.is_spaced, lines)) and not reading.trim:
+        yield "A space follows each delimiter, and is read as part of the field. --trim removes it."
+    if len(lines[0]) > 1 or not head.rows or reading.delimiter:
         return
-    cells = [_decoded(row[0], is_legacy=False) for row in [head.first.fields, *head.rows]]
+    cells = [_decoded(row[0], is_legacy=False) for row in lines]
     if re.fullmatch(r"\+-[-+]*-\+", cells[0]):
         yield "The text is read as one column, but looks like a printed table. Export it as CSV."
-    elif separator := _steady_separator(cells):
+    elif separator := _steady_separator([cell for cell in cells if cell[:1] != "#"] or cells):
         flag = separator if separator.isprintable() else ascii(separator)[1:-1]
         yield (
             f"The text is read as one column, but each line holds {separator!r}. If that parts its "
@@ -177,7 +180,10 @@ def _misreadings(reads: Reads, reading: Reading) -> Iterator[str]:
 
 
 def _steady_separator(cells: list[str]) -> str | None:
-    """A run of marks that all of the lines have, most of them as often as the first."""
+    """A run of marks that all of the lines have, most of them as often as the first. Aligned
+    columns are also told below titles."""
+    if len(cells) > 5 and all("  " in cell.strip() for cell in cells[len(cells) // 2 : -1]):
+        return "  "
     for marks in (r"[^\w\s\"'.()@+/-]+", r"  +", r"[^\S ]+|[./@+-]{2,}", " "):
         for run in dict.fromkeys(re.findall(marks, cells[0])):
             if not run.strip(" ") and len(run) > 1 and all("  " in cell for cell in cells):

@@ -35,14 +35,17 @@ def read_head(
 ) -> Head | None:
     """None if there is no record past `top`. Unless `is_whole`, the last one may be cut off."""
     everything = (Record(top + a, top + b, fields) for a, b, fields in grammar.records(data[top:]))
-    records = list(
-        islice((record for record in everything if not is_blank(record.fields)), _RECORDS)
-    )
+    lines, comments = (record for record in everything if not is_blank(record.fields)), []
+    while (record := next(lines, None)) and has_titles and record.fields[0].startswith("#"):
+        comments.append(record)
+    records = [*comments, *([record] if record else []), *islice(lines, _RECORDS - 1)]
     if records and records[-1].end == len(data) and not is_whole:
         records.pop()
     if not records:
         return None
-    start = _header_position(records) if has_titles else 0
+    start = (
+        (_past_comments(records, len(comments)) or _header_position(records)) if has_titles else 0
+    )
     rows = [record.fields for record in records[start + 1 :]]
     gaps = (at for at, (a, b) in enumerate(pairwise(records[start + 1 :]), 1) if a.end < b.start)
     is_quoted = all(data[record.start] == ord('"') for record in records[start : start + 2])
@@ -61,8 +64,26 @@ def merit(head: Head) -> tuple[float, ...]:
     width, fields = row_width(head), [field for row in [names, *rows] for field in row]
     fitting = (sum(len(row) == width for row in rows) + 1) / (len(rows) + len(head.titles) + 1)
     quotes = sum(field.count('"') for field in fields)
-    is_spaced = any(field.startswith(" ") for field in fields)
-    return True, fitting, -quotes, has_decimal_commas(head), not is_spaced, len(names)
+    has_spaces = any(field.startswith(" ") for field in fields)
+    return True, fitting, -quotes, has_decimal_commas(head), not has_spaces, len(names)
+
+
+def _past_comments(records: list[Record], comments: int) -> int:
+    """The header's position, or 0 if the first lines only happen to start with #. The last of
+    them may be the header. If more of them fit the table, they are its header and rows."""
+    if not 0 < comments < len(records):
+        return 0
+    start = comments + _header_position(records[comments:])
+    names, *rows = below = [record.fields for record in records[start:]]
+    width = Counter(map(len, reversed(below))).most_common(1)[0][0]
+    widest = max(map(filled, below))
+    fits = [filled(record.fields) >= widest for record in records[:comments]]
+    last = records[comments - 1].fields
+    is_prose = is_spaced(last) and not is_spaced(names) and _stands_out(names, rows)
+    is_header = fits[-1] and len(last) <= width + 1 and not is_prose
+    if not is_header and _are_names(names, width, rows):
+        return start
+    return comments - 1 if is_header and not any(fits[:-1]) else 0
 
 
 def _header_position(records: list[Record]) -> int:
@@ -129,9 +150,12 @@ def looks_like_data(names: list[str], rows: Sequence[list[str]]) -> bool:
 
 
 def may_be_a_title(names: list[str], rows: Sequence[list[str]]) -> bool:
-    """Whether the header has one name for many columns, or is a label with names further down."""
+    """Whether the header has one name for many columns, reads like a comment, or is a label with
+    names further down."""
     if filled(names) == 1 and max(map(filled, rows), default=0) > 1:
         return True
+    if names[0].startswith("# ") and is_spaced(names):
+        return not _stands_out(names, rows)
     return names[0].endswith(":") and any(
         _stands_out(rows[at], rows[at + 1 :]) for at in range(min(len(rows), 5))
     )
@@ -146,6 +170,11 @@ def has_second_header(rows: Sequence[list[str]]) -> bool:
 
 def _columns(names: list[str], rows: Sequence[list[str]]) -> list[list[str]]:
     return [[row[at] for row in rows if at < len(row) and row[at]] for at in range(len(names))]
+
+
+def is_spaced(fields: list[str]) -> bool:
+    """Whether a space follows each delimiter, as in a sentence."""
+    return all(field.startswith(" ") for field in fields[1:])
 
 
 def filled(fields: list[str]) -> int:

@@ -18,6 +18,7 @@ from sdp_spark.sources.files.text import below, decoding
 from sdp_spark.sources.files.text.decoding import BadRow, Misquoted
 from sdp_spark.sources.files.text.dialects import quoting_that_fits
 from sdp_spark.sources.files.text.inspection import TextLayout
+from sdp_spark.sources.files.text.layout import filled
 from sdp_spark.sources.files.text.records import is_blank
 
 _TAIL_BYTES = 2000
@@ -62,7 +63,7 @@ class TextReader(FileReader):
                 ends_the_file = is_last and (span is None or span.stop == file.size)
                 table = self._parse(text, positions, notes, ends_the_file)
                 if table is None:
-                    raise self._first_problem(chunk, offset)
+                    raise self._first_problem(chunk, offset, ends_the_file)
                 yield from (batch.columns[: len(positions)] for batch in table.to_batches())
         except BadRow as bad:
             raise self._explained(bad, file) from None
@@ -89,9 +90,9 @@ class TextReader(FileReader):
         self, text: bytes, positions: list[int], notes: Notes, is_last: bool
     ) -> pa.Table | None:
         """None if a row does not fit. Blank rows are rare, so they are sought only on suspicion."""
-        grammar, shape = self.layout.dialect.grammar, self.layout.shape
-        wanted = [*positions, *range(len(self.layout.names), self.layout.fields)]
-        if is_last and len(rows := below.without_row_count(text)) < len(text):
+        grammar, shape, fields = self.layout.dialect.grammar, self.layout.shape, self.layout.fields
+        wanted = [*positions, *range(len(self.layout.names), fields)]
+        if is_last and len(rows := below.without_closing_lines(text, grammar, fields)) < len(text):
             text, notes["row_counts"] = rows.rstrip(b"\r\n") + b"\n" * bool(rows), 1
         # Arrow drops the LF of a quoted CRLF that falls between two of its blocks.
         is_at_risk = b'"' in text and b"\r" in text
@@ -100,7 +101,7 @@ class TextReader(FileReader):
             found = below.end_of_table(text, grammar, shape) if is_last else (len(text), 0, False)
             end, rows_below, is_doubtful = found
             notes["second_tables"] += is_doubtful
-            text, blanks = grammar.without_blanks(text[:end], self.layout.fields)
+            text, blanks = grammar.without_blanks(text[:end], fields)
             notes["rows_below"] += rows_below
             notes["blank_rows"] += 0 if self.layout.dialect.ruler else blanks
             if not text:
@@ -110,13 +111,13 @@ class TextReader(FileReader):
         if table is None or any(c.null_count < len(c) for c in table.columns[len(positions) :]):
             return None
         if is_last:
-            *_, last = grammar.records(
-                text[-_TAIL_BYTES:].rstrip(b"\r\n").rpartition(b"\n")[2] + b"\n"
-            )
+            start, last = below.last_line(text, grammar)
             is_total = bool(_ENDS_IN_A_TOTAL.search(text[-_TAIL_BYTES:]))
             notes["total_rows"] += is_total
-            is_whole = len(last.fields) == self.layout.fields and not is_blank(last.fields)
-            notes["note_rows"] += is_whole and not is_total and shape.is_note(last.fields)
+            if len(last) == fields and not is_blank(last) and not is_total:
+                is_padded = filled(last) < shape.reach
+                is_trailer = is_padded and below.is_trailer(text[:start], last, grammar)
+                notes["note_rows"] += is_trailer or shape.is_note(last)
         return table
 
     def _by_arrow(self, text: bytes, positions: list[int], block_bytes: int) -> pa.Table | None:
@@ -148,9 +149,10 @@ class TextReader(FileReader):
         except pa.ArrowInvalid:
             return None
 
-    def _first_problem(self, chunk: bytes, offset: int) -> BadRow:
+    def _first_problem(self, chunk: bytes, offset: int, ends_the_file: bool) -> BadRow:
         names, fields, dialect = self.layout.names, self.layout.fields, self.layout.dialect
-        for start, _, found in dialect.grammar.records(chunk):
+        delimiter = self.layout.details["delimiter"]
+        for start, end, found in dialect.grammar.records(chunk):
             if is_blank(found):
                 continue
             if len(found) != fields and dialect.ruler:
@@ -159,12 +161,17 @@ class TextReader(FileReader):
             if len(found) != fields:
                 above = "the header has" if self.layout.header else "the first row has"
                 above = above if fields == len(names) else "the other rows have"
-                return Misquoted(
-                    offset + start,
-                    f"{len(found)} field{'s' * (len(found) != 1)} where {above} {fields}. Mend the "
-                    f"row, set --delimiter if it is not {self.layout.details['delimiter']!r}, or "
-                    "use --skip-lines to pass over lines above the header.",
+                remedy = (
+                    f"Mend the row, set --delimiter if it is not {delimiter!r}, "
+                    "or use --skip-lines to pass over lines above the header."
                 )
+                if start and ends_the_file and len(found) < fields and not chunk[end:].strip():
+                    remedy = (
+                        "It is the last line, so the file may be cut short. If it is a trailer, "
+                        "remove it: pipe in `sed '$d' FILE`, and name - as the path."
+                    )
+                count = f"{len(found)} field{'s' * (len(found) != 1)}"
+                return Misquoted(offset + start, f"{count} where {above} {fields}. {remedy}")
             if any(found[len(names) :]):
                 return BadRow(
                     offset + start, "a value stands past the last column. Name its column."
@@ -191,7 +198,7 @@ def _after(blocks: Iterator[bytes], offset: int) -> Iterator[bytes]:
 def _has_a_row_of_nulls(batch: pa.RecordBatch) -> bool:
     if not all(column.null_count for column in batch.columns):
         return False
-    filled = validity(batch[0])
+    has_value = validity(batch[0])
     for column in batch.columns[1:]:
-        filled = filled | validity(column)
-    return not filled.all()
+        has_value = has_value | validity(column)
+    return not has_value.all()
