@@ -67,7 +67,13 @@ _DATE_LAYOUTS = {
 DATE = "|".join(_DATE_LAYOUTS.values())
 _DATE_HABITS = {
     "layout": _DATE_LAYOUTS,
-    "zeros": {"with": r"^([^ t]*[-/.])?0\d([-/. t]|$)", "without": r"^([^ t]*[-/.])?\d([-/. t]|$)"},
+    **{  # part by part, since a year such as 04 has its zero in any spelling
+        f"zeros in part {at}": {
+            form: rf"^(\w+[-/., ]+){{{at}}}{digits}(\D|$)"
+            for form, digits in (("with", r"0\d"), ("without", r"\d"))
+        }
+        for at in range(3)
+    },
     "time": {"none": "^[^:]*$", "after a space": r"\d \d\d?:", "after a T": r"\dt\d\d?:"},
 }
 

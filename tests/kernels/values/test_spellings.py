@@ -23,6 +23,7 @@ DIRTY = {
         "of dates, as in '15.11.2024' and 'Jan 15, 2024'",
     ),
     "padding": (["01/02/2024", "1/2/2024", "x"], "of dates, as in '01/02/2024' and '1/2/2024'"),
+    "days": (["2024-01-05", "2024-01-6", "x"], "of dates, as in '2024-01-05' and '2024-01-6'"),
     "missing": (["N/A", "null", "x"], "of a missing value, as in 'N/A' and 'null'"),
     "absent": (["NA", None, "x"], "of a missing value, as in NULL and 'NA'"),
 }
@@ -31,6 +32,9 @@ CLEAN = {
     "ids": ["12345678901234567890", "12345678901234567891", "007"],
     "prices": ["1,234.50", "999.5", "1,000"],
     "dates": ["2024-01-05", "2024-11-25", "2023-10-01"],
+    "short years": ["1/21/04", "1/1/74", "12/31/00"],
+    "named months": ["5-Jan-04", "15-Oct-99", "1-Feb-00"],
+    "padded months": ["1/02/2024", "15/03/2024", "9/12/2024"],
     "one marker": ["NA", "x", "y"],
     "typed": [1.0, None, float("nan")],
 }
