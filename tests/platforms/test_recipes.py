@@ -23,7 +23,7 @@ RECIPES = examples(ROOT / "docs" / "deployment.md", "sh")
 def submitted(word):
     """The arguments that spark-submit gets from the one recipe with that word."""
     (recipe,) = (each for each in RECIPES if word in each and "spark-submit" in each)
-    script = f'spark-submit() {{ printf "%s\\n" "$@"; }}\n{recipe}'
+    script = f'kubectl() {{ :; }}\nspark-submit() {{ printf "%s\\n" "$@"; }}\n{recipe}'
     done = subprocess.run(["bash", "-ec", script], cwd=ROOT, capture_output=True, check=True)
     return done.stdout.decode().splitlines()
 
@@ -32,7 +32,7 @@ def settings_in(arguments):
     return dict(arguments[at + 1].split("=") for at, a in enumerate(arguments) if a == "--conf")
 
 
-@pytest.mark.parametrize("word", ["hdfs://", "k8s://", "python3.11"])
+@pytest.mark.parametrize("word", ["hdfs://", "k8s://", "s3://"])
 def test_a_cluster_keeps_its_defaults_and_gives_more_than_two_executors(word):
     arguments = submitted(word)
     settings = settings_in(arguments)
@@ -41,9 +41,17 @@ def test_a_cluster_keeps_its_defaults_and_gives_more_than_two_executors(word):
     assert settings["spark.dynamicAllocation.shuffleTracking.enabled"] == "true"
 
 
-def test_emr_is_given_a_python_that_is_new_enough():
+@pytest.mark.parametrize("word", ["k8s://", "s3://"])
+def test_kubernetes_and_emr_are_given_a_python_that_is_new_enough(word):
     oldest = re.search(r"python_requires = >=(\S+)", (ROOT / "setup.cfg").read_text())[1]
-    assert settings_in(submitted("python3"))["spark.pyspark.python"] == f"/usr/bin/python{oldest}"
+    assert settings_in(submitted(word))["spark.pyspark.python"] == f"/usr/bin/python{oldest}"
+
+
+def test_a_driver_on_kubernetes_may_start_pods_and_can_reach_s3():
+    arguments = submitted("k8s://")
+    account = settings_in(arguments)["spark.kubernetes.authenticate.driver.serviceAccountName"]
+    assert any(f"--serviceaccount=default:{account}\n" in recipe for recipe in RECIPES)
+    assert ":hadoop-aws:" in arguments[arguments.index("--packages") + 1]
 
 
 def test_an_older_python_is_told_what_to_do(monkeypatch):
