@@ -24,6 +24,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
+class _Store(argparse.Action):
+    """Stores all values of a repeated flag, each once."""
+
+    def __call__(self, _: object, found: argparse.Namespace, value: object, *__: object) -> None:
+        setattr(found, self.dest, [*dict.fromkeys([*(getattr(found, self.dest) or ()), value])])
+
+
 def build_parser(default_engine: str) -> argparse.ArgumentParser:
     # Abbreviations are off: a script that used one would break when a flag is added.
     parser = _Parser(
@@ -285,7 +292,11 @@ def _add_output_options(
     group = parser.add_argument_group("output")
     group.add_argument("--format", choices=formats, help="default: by -o's ending, or else table")
     group.add_argument(
-        "-o", "--output", metavar="FILE", help="write the result to this path or URI"
+        "-o",
+        "--output",
+        action=_Store,
+        metavar="FILE",
+        help="write the result to this path or URI (repeatable)",
     )
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     return group

@@ -1,7 +1,9 @@
 """The commands for one table or one schema, from their arguments to their exit codes."""
 
 from argparse import Namespace
+from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 
 from sdp_spark.api.auditing import Request
 from sdp_spark.api.checking import check
@@ -9,7 +11,7 @@ from sdp_spark.api.discovery import discover
 from sdp_spark.api.mapping import schema
 from sdp_spark.api.results import Audit, Profile, Schema, load_any
 from sdp_spark.cli.interruption import Interruption
-from sdp_spark.cli.output import Output
+from sdp_spark.cli.output import Output, tell
 from sdp_spark.cli.reading import reading_keywords
 from sdp_spark.cluster.session import requested
 from sdp_spark.model.dependency import parse_dependencies
@@ -115,7 +117,7 @@ def run_report(arguments: Namespace) -> int:
         return 0
     if not isinstance(result, Profile):
         raise InputError("--explain needs a profile, and this is an audit. Use `check --fd`.")
-    if output.format != "table":
+    if set(output.formats.values()) != {"table"}:
         raise InputError("--explain answers in plain text. Leave the format out.")
     lines = [printable(result.explain(fd).text) for fd in parse_dependencies(arguments.explain)]
     output.write(lambda *_: "\n".join(lines) + "\n")
@@ -123,21 +125,22 @@ def run_report(arguments: Namespace) -> int:
 
 
 def _write(result: Profile | Audit | Schema, output: Output, style: formats.Style) -> None:
-    if output.dbt_project is not None:
+    def dbt_files(project: Path) -> Mapping[str, str]:
         from sdp_spark.reports.exports import dbt, of_schema
 
-        if isinstance(result, Schema):
-            files, warnings = of_schema.dbt_files(result, output.dbt_project)
-            output.write_into_project(files)
-            output.warn(warnings)
-        else:
-            output.write_into_project(dbt.project_files(result, style.table))
-    elif isinstance(result, Schema):
-        output.write(partial(formats.render_schema, result), style)
+        if not isinstance(result, Schema):
+            return dbt.project_files(result, style.table)
+        files, warnings = of_schema.dbt_files(result, project)
+        for warning in warnings:
+            tell(f"warning: {warning}")
+        return files
+
+    if isinstance(result, Schema):
+        output.write(partial(formats.render_schema, result), style, dbt_files)
     elif isinstance(result, Audit):
-        output.write(partial(formats.render_audit, result), style)
+        output.write(partial(formats.render_audit, result), style, dbt_files)
     else:
-        output.write(partial(formats.render_profile, result), style)
+        output.write(partial(formats.render_profile, result), style, dbt_files)
     output.warn(result.warnings)
 
 

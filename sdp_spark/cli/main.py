@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,18 +29,28 @@ class ExitCode(IntEnum):
 def run_command(default_engine: str = "auto", arguments: Sequence[str] | None = None) -> None:
     """The whole life of a process. It raises on failure, which is what a Databricks job heeds."""
     signal.signal(signal.SIGTERM, terminate)
-    try:
-        code = main(arguments, default_engine)
-    finally:
-        with suppress(Exception):  # the JVM may be gone
-            stop_own_session()
+    sys.unraisablehook = _tell_unraisable
+    code: int = ExitCode.TERMINATED
+    with suppress(Terminated, KeyboardInterrupt):  # once there is an outcome, no signal changes it
+        try:
+            code = main(arguments, default_engine)
+        finally:
+            with suppress(Exception):  # the JVM may be gone
+                stop_own_session()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
     if code:
         raise SystemExit(int(code))
 
 
+def _tell_unraisable(lost: "sys.UnraisableHookArgs") -> None:
+    """Once the JVM has ended, pyspark's iterators fail to close their sockets."""
+    if not isinstance(lost.exc_value, ConnectionError):
+        sys.__unraisablehook__(lost)
+
+
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """py4j logs a traceback if the JVM ends during a call, and then raises what we explain."""
-    return record.msg != "Exception while sending command."
+    """py4j logs a traceback if Ctrl-C or the JVM's end cuts a call short. We explain both."""
+    return not str(record.msg).endswith(" while sending command.")
 
 
 def main(arguments: Sequence[str] | None = None, default_engine: str = "auto") -> int:

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from sdp_spark.cli.output import cause, check_writable, replacing, tell
+from sdp_spark.cli.output import cause, check_uri, check_writable, replacing, tell
 from sdp_spark.cluster import jobs
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.model.audit import Audit
-from sdp_spark.model.errors import InputError, SdpError
+from sdp_spark.model.errors import EngineError, InputError, SdpError
 from sdp_spark.model.options import EngineName
 from sdp_spark.reports.exports.spreadsheet import FORMULA, inert, inert_table
 from sdp_spark.reports.phrases import counted
@@ -34,7 +34,8 @@ class SuspectsFile:
     def __init__(self, arguments: Namespace) -> None:
         self._target = target = arguments.suspects
         self._path, ending = local_path(target), Path(target).suffix.lower()
-        self._is_csv, self._failure = ending == ".csv", ""
+        self._is_csv = ending == ".csv"
+        self._failure: Exception | None = None
         self.engine: EngineName = arguments.engine if self._path else "spark"
         if ending not in (".csv", ".parquet"):
             raise InputError(
@@ -45,10 +46,12 @@ class SuspectsFile:
         if self._path:
             check_writable(Path(self._path), [arguments.path], "--suspects")
         place = _place(target)
-        if arguments.output and place == _place(arguments.output):
+        if place in map(_place, arguments.output or ()):
             raise InputError(f"-o and --suspects both name {target}. Give each its own file.")
         if arguments.path and _is_among(place, _place(arguments.path)):
             raise InputError(f"{target} would become part of the input. Write it elsewhere.")
+        if not self._path:
+            check_uri(target, (), "--suspects", as_parts=True)
 
     def write(self, cells: "pa.Table | DataFrame") -> None:
         try:
@@ -58,13 +61,15 @@ class SuspectsFile:
                 else:
                     jobs.run(cells.sparkSession, "writing suspects", partial(self._spread, cells))
         except (OSError, SdpError) as error:
-            self._failure = cause(error)
+            self._failure = error
 
     def confirm(self, audit: Audit) -> None:
+        if isinstance(self._failure, EngineError):
+            raise EngineError(f"{self._target} could not be written. {self._failure}")
         if self._failure:
             raise InputError(
-                f"{self._target} could not be written ({self._failure}). Give --suspects another "
-                "place. At a URI, it must not exist yet."
+                f"{self._target} could not be written ({cause(self._failure)}). "
+                "Give --suspects another place."
             )
         cells = counted(audit.suspect_counts.likely + audit.suspect_counts.possible, "suspect cell")
         tell(

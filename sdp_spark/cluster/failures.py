@@ -34,7 +34,7 @@ def spark_failures() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if isinstance(error, ConnectionError) and _comes_from_py4j(error):
+        if _has_lost_the_jvm(error):
             raise EngineError(
                 "Spark's JVM has ended, perhaps for lack of memory. "
                 "Give it more with --conf spark.driver.memory=SIZE."
@@ -64,9 +64,17 @@ def with_causes(error: BaseException | None) -> str:
     return "\n".join([str(error), *(trace for trace in traces if isinstance(trace, str))])
 
 
-def _comes_from_py4j(error: Exception) -> bool:
+def _has_lost_the_jvm(error: BaseException | None) -> bool:
+    """Whether a socket of py4j's or pyspark's broke. pyspark may blame something else for that."""
+    if error is None or isinstance(error, SdpError):
+        return False
     frames = traceback.walk_tb(error.__traceback__)
-    return any(frame.f_globals.get("__name__", "").startswith("py4j.") for frame, _ in frames)
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
+    if isinstance(error, ConnectionError | EOFError):
+        return any(name.startswith(("py4j.", "pyspark.serializers")) for name in modules)
+    return type(error).__name__ == "Py4JNetworkError" or _has_lost_the_jvm(
+        error.__cause__ or error.__context__
+    )
 
 
 def _shortened(text: str) -> str:

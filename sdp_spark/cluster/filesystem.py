@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,9 @@ class HadoopPath:
         context: Any = spark.sparkContext
         self._path = context._jvm.org.apache.hadoop.fs.Path(uri)
         self._system = self._path.getFileSystem(spark._jsparkSession.sessionState().newHadoopConf())
+
+    def exists(self) -> bool:
+        return bool(self._system.exists(self._path))
 
     def is_folder(self) -> bool:
         return bool(self._system.isDirectory(self._path))
@@ -82,8 +86,11 @@ def write_bytes(spark: "SparkSession", uri: str, data: bytes) -> None:
         draft.remove()
 
 
-def try_writing(spark: "SparkSession", uri: str) -> None:
-    """Raises now what `write_file` would raise later, as far as that can be told."""
+def try_writing(spark: "SparkSession", uri: str, as_parts: bool = False) -> None:
+    """Raises now what `write_file`, or a DataFrame's writer, would raise later, as far as that
+    can be told."""
+    if (as_parts or not is_classic(spark)) and _exists(spark, uri):
+        raise OSError(0, "it exists, and Spark makes a new folder there")
     if not is_classic(spark):
         return
     if HadoopPath(spark, uri).is_folder():
@@ -91,6 +98,14 @@ def try_writing(spark: "SparkSession", uri: str) -> None:
     draft = HadoopPath(spark, _draft_beside(uri))
     draft.write(b"")
     draft.remove()
+
+
+def _exists(spark: "SparkSession", uri: str) -> bool:
+    if is_classic(spark):
+        return HadoopPath(spark, uri).exists()
+    with suppress(Exception):  # any other cause than its absence will show in the write
+        return bool(spark.read.format("binaryFile").load(escape_wildcards(uri)).columns)
+    return False
 
 
 def _draft_beside(uri: str) -> str:

@@ -48,6 +48,8 @@ def launch(requested: Mapping[str, str], with_catalog: bool) -> SparkSession:
     if conf.get("spark.app.name") in (None, "pyspark-shell"):
         conf.setAppName("sdp-spark")
     spark = SparkSession.builder.config(conf=conf).getOrCreate()
+    if server := getattr(spark.sparkContext, "_accumulatorServer", None):
+        server.handle_error = lambda *_: None  # a traceback if the JVM ends, which we explain
     if on_interrupt is not None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, on_interrupt)  # pyspark's own would cancel everyone's jobs
     return spark

@@ -59,7 +59,7 @@ def test_the_time_limit_exits_with_3_and_writes_no_suspects():
         (". --suspects s.csv", "part of the input"),
         ("*.parquet --suspects s.parquet", "part of the input"),
         ("t.parquet --suspects no/s.csv", "no local folder"),
-        ("t.parquet --suspects s.csv -o s.csv", "both name"),
+        ("t.parquet --suspects s.csv -o s.csv -o a.json", "both name"),
         ("t.parquet --suspects s.csv --id zipp", "zipp"),
         ("t.parquet --id zip", "--suspects"),
     ],
@@ -70,7 +70,7 @@ def test_bad_arguments(capsys, flags, cause):
 
 
 @pytest.mark.slow
-def test_spark_writes_the_same_cells_to_a_file_and_to_a_uri(spark, tmp_path, capsys):
+def test_spark_writes_the_same_cells_to_a_file_and_to_a_uri(spark, tmp_path):
     uri = f"viewfs://test/mount/{tmp_path.name}/parts.csv"
     assert main(["audit", "t.parquet", "--suspects", "local.csv"]) == 0
     assert main(["audit", "t.parquet", "--suspects", "spark.csv", "--engine", "spark"]) == 0
@@ -81,8 +81,14 @@ def test_spark_writes_the_same_cells_to_a_file_and_to_a_uri(spark, tmp_path, cap
         == cells_in("spark.csv")
         == sorted(parts, key=lambda c: int(c["order"]))
     )
-    assert main(["audit", "few.parquet", "--suspects", uri, "-o", "kept.json"]) == 2
-    assert ("must not exist" in capsys.readouterr().err, Path("kept.json").exists()) == (True, True)
+
+
+@pytest.mark.parametrize("make", [Path.mkdir, Path.touch])
+def test_a_uri_that_exists_is_refused_before_the_audit(remote, tmp_path, capsys, make):
+    make(tmp_path / "parts.csv")
+    assert main(["audit", "t.parquet", "--suspects", remote(tmp_path / "parts.csv")]) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n"), "it exists" in err) == ("", 1, True)
 
 
 def test_a_rule_is_ignored_in_the_suspects_the_exports_and_the_guard(capsys):

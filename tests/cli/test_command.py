@@ -2,10 +2,12 @@ import gzip
 import io
 import json
 import random
+import resource
 import subprocess
 import sys
 import textwrap
 import threading
+from functools import partial
 
 import pytest
 
@@ -86,6 +88,59 @@ def test_a_missing_file_suggests_its_neighbour(run, figure_1):
 def test_the_output_file_takes_its_format_from_its_name(run, figure_1, tmp_path):
     assert run(figure_1, "-o", tmp_path / "out.json")[:2] == (0, "")
     assert json.loads((tmp_path / "out.json").read_text())["rows"] == 5
+
+
+@pytest.mark.parametrize("command", ["discover", "audit", "schema", "check --key Dest"])
+def test_each_output_is_written_in_its_own_format(command, figure_1, tmp_path, capsys):
+    page, saved = tmp_path / "out.html", tmp_path / "out.json"
+    flags = f"--format markdown -o {page} -o - -o {saved}"
+    assert main([*command.split(), str(figure_1), *flags.split()]) < 2
+    assert page.read_text().lower().startswith("<!doctype html>")
+    assert json.loads(saved.read_text())["format_version"]
+    assert capsys.readouterr().out.startswith("#")
+
+
+def test_an_output_that_fails_does_not_cost_the_others(run, figure_1, tmp_path):
+    code, out, err = run(figure_1, "-o", "/dev/full", "-o", tmp_path / "out.json")
+    assert (code, "FlightNo -> Origin" in out, "/dev/full could not" in err) == (2, True, True)
+    assert json.loads((tmp_path / "out.json").read_text())["rows"] == 5
+
+
+def test_a_write_through_a_link_is_all_or_nothing(run, figure_1, tmp_path):
+    link, old = tmp_path / "latest.json", tmp_path / "runs" / "old.json"
+    link.symlink_to("runs/old.json")
+    assert "no local folder" in run(figure_1, "-o", link)[2]
+    old.parent.mkdir()
+    old.write_text("earlier")
+    command = [sys.executable, "-m", "sdp_spark", "discover", figure_1, "-o", link]
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100, 100))
+    done = subprocess.run(command, preexec_fn=limit, capture_output=True, check=False)
+    assert (done.returncode, old.read_text(), list(old.parent.iterdir())) == (2, "earlier", [old])
+    assert run(figure_1, "-o", link)[0] == 0
+    assert (link.is_symlink(), json.loads(old.read_text())["rows"]) == (True, 5)
+
+
+def test_a_link_to_a_descriptor_is_written_in_place(run, figure_1, tmp_path):
+    with open(tmp_path / "log", "w+") as log:
+        (tmp_path / "out.json").symlink_to(f"/dev/fd/{log.fileno()}")
+        assert run(figure_1, "-o", tmp_path / "out.json")[0] == 0
+        assert json.load(log)["rows"] == 5
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGINT"])
+@pytest.mark.parametrize(("fd", "code"), [("zip -> city", 0), ("city -> zip", 1)])
+def test_a_signal_after_the_verdict_does_not_change_it(name, fd, code):
+    script = f"""
+        import atexit, signal
+        from sdp_spark.cli import main
+
+        main.stop_own_session = lambda: signal.raise_signal(signal.{name})
+        atexit.register(signal.raise_signal, signal.SIGTERM)
+        main.run_command(arguments=["check", "conf/example/orders.csv", "--fd", "{fd}", "-q"])
+    """
+    command = [sys.executable, "-c", textwrap.dedent(script)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (code, "")
 
 
 def test_the_table_is_never_overwritten(run, figure_1):

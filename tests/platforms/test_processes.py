@@ -5,6 +5,7 @@ import random
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
@@ -132,3 +133,27 @@ def test_on_a_laptop_there_is_no_noise_and_sigterm_cleans_up(own_spark, tmp_path
     assert (process.returncode, lines[-1]) == (143, "sdp-spark: terminated")
     assert all(line.startswith("sdp-spark: ") for line in lines)
     assert list(tmp_path.rglob("*")) == [tmp_path / "s"]
+
+
+@pytest.mark.parametrize("step", ["_streamed", "islice"], ids=["before the job", "among the rows"])
+def test_a_jvm_that_dies_during_the_suspects_is_an_engine_failure(own_spark, tmp_path, step):
+    script = f"""
+        from pyspark import SparkContext
+        from sdp_spark.cli import main, suspects
+
+        def dying(*arguments, step=suspects.{step}):
+            SparkContext._gateway.proc.kill()
+            SparkContext._gateway.proc.wait()
+            return step(*arguments)
+
+        suspects.{step} = dying
+        main.run_command("spark")
+    """
+    command = [sys.executable, "-c", textwrap.dedent(script), "audit", "-q", "-o", "audit.json"]
+    command += [ROOT / "conf" / "example" / "order_lines.csv", "--suspects", "cells.csv"]
+    done = subprocess.run(
+        command, cwd=tmp_path, env=own_spark, capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (4, 1), done.stderr
+    assert "JVM has ended" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["audit.json"]
