@@ -17,7 +17,7 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="a file, folder, 'pattern' or URI; - for standard input; or a JDBC URL",
     )
-    add("--table", metavar="NAME", help="a table or view, in Spark's catalog or the JDBC database")
+    add("--table", metavar="NAME", help="a table or view, in Spark's catalog or the database")
     add("--query", metavar="SQL", help="a query, on either")
     add("--where", metavar="SQL", help="only the rows that meet this condition")
     add("--input-format", metavar="NAME", help="csv, jsonl, parquet, or any Spark data source")

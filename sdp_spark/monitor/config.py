@@ -26,6 +26,7 @@ from sdp_spark.model.reading import Reading
 from sdp_spark.model.runs import CHANGES
 from sdp_spark.model.secrets import public_location, refuse_secrets
 from sdp_spark.sources.files.listing import is_uri
+from sdp_spark.sources.sqlite import sqlite_at
 
 _SEARCH_KEYS = [field.name for field in fields(Options) if field.name != "max_error"]
 """Here, `max_error` is for the checks alone."""
@@ -210,6 +211,8 @@ def _without(demands: Demands, accept: list[Dependency]) -> Demands:
 
 def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
     given = sorted(entry.keys() & {"path", "url", "table", "query"})
+    if given in (["path", "table"], ["path", "query"]) and _may_be_sqlite(str(watch.location)):
+        given.remove("path")
     if given not in (["path"], ["table"], ["query"], ["table", "url"], ["query", "url"]):
         raise InputError("Give a path, a table or a query. A url needs a table or a query too.")
     if not watch.name:
@@ -224,6 +227,11 @@ def _require_sense(watch: Watch, entry: Mapping[str, Any]) -> None:
     if watch.reading.has_options and not ("url" in entry or watch.reading.input_format):
         key = "options" if watch.reading.options else "options_env"
         raise InputError(f"{key} is for a database, or for the reader that input_format names.")
+
+
+def _may_be_sqlite(path: str) -> bool:
+    """A file that is missing fails only its own run."""
+    return bool(sqlite_at(path)) or not os.path.exists(path)
 
 
 def _require_checkable(watch: Watch, settings: Mapping[str, Any]) -> None:

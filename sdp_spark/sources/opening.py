@@ -16,7 +16,9 @@ from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import Reading
 from sdp_spark.model.secrets import HIDDEN, public_location, refuse_secrets, scrubbed
 from sdp_spark.sources.files.formats import format_named
+from sdp_spark.sources.files.listing import local_path, missing
 from sdp_spark.sources.protocol import Source
+from sdp_spark.sources.sqlite import open_sqlite, sqlite_at
 
 
 @contextmanager
@@ -67,8 +69,12 @@ def _open_and_filter(
 ) -> Source:
     if reading.password_env:
         raise InputError("password_env is for a JDBC URL, as in jdbc:postgresql://host/database.")
+    if location and (path := sqlite_at(location)):
+        _refuse_reader_options(reading, "an SQLite file")
+        return open_sqlite(location, path, reading)  # SQLite itself applies `where`
     if reading.table or reading.query:
-        source = _open_catalog(data, reading)
+        refuse_beside_a_catalog(data, location)
+        source = _open_catalog(reading)
     elif location is not None or data is None:
         source = _open_location(location, reading, engine, cleanup)
     else:
@@ -80,9 +86,17 @@ def _open_and_filter(
     return filtered(source, reading.where)
 
 
-def _open_catalog(data: object, reading: Reading) -> Source:
+def refuse_beside_a_catalog(data: object, location: str | None) -> None:
+    if location and (path := local_path(location)) and not os.path.exists(path):
+        raise missing(location, path)
     if data is not None:
-        raise InputError("Give one source: a path, --table or --query.")
+        raise InputError(
+            "Give one source: a path, --table or --query. Those two go with a path only if it is "
+            "a whole SQLite file on a local disk."
+        )
+
+
+def _open_catalog(reading: Reading) -> Source:
     _refuse_reader_options(reading, "a catalog table or a query")
     requested.catalog = True
     from sdp_spark.sources.spark.catalog import open_query, open_table

@@ -5,7 +5,7 @@ import glob
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,8 @@ from sdp_spark.sources.files.formats import COLUMNAR, format_by_ending, without_
 from sdp_spark.sources.files.listing import has_wildcard, is_hidden, local_path, missing, no_files
 from sdp_spark.sources.files.parts import is_no_data
 from sdp_spark.sources.locations import may_be_remote
-from sdp_spark.sources.opening import is_jdbc, secrets_kept
+from sdp_spark.sources.opening import is_jdbc, refuse_beside_a_catalog, secrets_kept
+from sdp_spark.sources.sqlite import SIDE_FILES, sqlite_at, tables_in_sqlite
 
 _DEFAULTS = {option.name: option.default for option in fields(Reading)}
 
@@ -46,12 +47,26 @@ def tables_in(data: object, reading: Reading, engine: str) -> list[Named]:
         paths = [location] if location else _paths(data)
         if len(paths) == 1:
             paths = _entries(paths[0], engine)
-        found = [
-            Named(n, p, _fitted(p, reading)) for n, p in zip(_names(paths), paths, strict=True)
-        ]
+        found = list(_in_paths(paths, reading))
     if not found:
         raise InputError("There is no table. Name a folder, some paths, or --table 'schema.*'.")
     return sorted(found, key=lambda each: each.name)
+
+
+def _in_paths(paths: list[str], reading: Reading) -> Iterator[Named]:
+    """Beside other files, an SQLite file's tables have its name in front."""
+    databases = {path: file for path in paths if (file := sqlite_at(path))}
+    journals = {path + ending for path in databases for ending in SIDE_FILES}
+    paths = [path for path in paths if path not in journals]
+    for name, path in zip(_names(paths), paths, strict=True):
+        own = _fitted(path, reading)
+        if path not in databases:
+            yield Named(name, path, own)
+            continue
+        prefix = f"{name}." if len(paths) > 1 else ""
+        for table, is_stored in tables_in_sqlite(path, databases[path]).items():
+            if is_stored:
+                yield Named(prefix + table, path, replace(own, table=table))
 
 
 def _paths(data: object) -> list[str]:
@@ -119,7 +134,7 @@ def _names(paths: list[str]) -> list[str]:
 
 def _fitted(data: object, reading: Reading) -> Reading:
     """A folder may mix formats, so the options for text are for its text files alone."""
-    if isinstance(data, str | os.PathLike):
+    if isinstance(data, str | os.PathLike) and not sqlite_at(data):
         path = os.fsdecode(data)
         inner = next((files for _, _, files in os.walk(path) if any(map(_is_data, files))), [])
         kinds = set(map(format_by_ending, [path, *inner]))
@@ -137,13 +152,14 @@ def _in_a_catalog(data: object, location: str | None, reading: Reading) -> list[
             from sdp_spark.sources.spark.jdbc.source import tables_of
 
             names = tables_of(location, reading, schema)
-        elif data is None:
+        elif location and (path := sqlite_at(location)):
+            names = {name: name for name in tables_in_sqlite(location, path)}
+        else:
+            refuse_beside_a_catalog(data, location)
             from sdp_spark.sources.spark.catalog import tables_of_catalog
 
             requested.catalog = True
             names = tables_of_catalog(schema)
-        else:
-            raise InputError("Give one source: paths, or --table.")
     matching = [name for name in names if fnmatch.fnmatchcase(name.lower(), wanted.lower())]
     if not matching:
         raise InputError(f"No table matches {reading.table}. Check the pattern.")

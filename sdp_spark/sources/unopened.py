@@ -17,6 +17,7 @@ from sdp_spark.sources.files.listing import list_local, local_path
 from sdp_spark.sources.locations import may_be_remote
 from sdp_spark.sources.opening import is_jdbc, names_sparks_reader, open_source
 from sdp_spark.sources.protocol import Source, digest
+from sdp_spark.sources.sqlite import sqlite_at, stamps_of
 
 
 def state_at(
@@ -31,6 +32,8 @@ def state_at(
         return None
     if opened and not (own := opened.current_state()):
         return None
+    if path := sqlite_at(location):
+        return digest(stamps_of(path))
     with suppress(SdpError), spark_failures():  # the read will say what is wrong
         if location and not _is_lakehouse(location, reading, engine):
             files = _listed(location, reading, engine)

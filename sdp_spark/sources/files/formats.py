@@ -15,6 +15,7 @@ _NAMES = {
     **{"tsv": "csv", "json": "jsonl", "ndjson": "jsonl", "xlsx": "excel", "xlsm": "excel"},
     **{"feather": "arrow", "arrows": "arrow", "ipc": "arrow"},
 }
+_OTHER_ENDINGS = ("txt", "dat", "tbl", "psv", "tab", "db", "sqlite", "sqlite3")
 _PACKED_ENDING = re.compile(r"\.(gz|gzip|bz2|zst|zstd|lz4|xz|zip|br|deflate|snappy|sz)$")
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*("[^"\n]*"\s*:|\})')
 _MAGIC = {
@@ -30,7 +31,7 @@ _OTHERS = {
     rb"PARE(?s:..)\0\0": "an encrypted Parquet file. Read it with Spark, and pass the DataFrame.",
     rb"SEQ[\x04-\x06](?s:.)org|RCF\x01": "a Hadoop sequence file or RCFile. Name its --table.",
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file. Save it as a plain .xlsx or as CSV.",
-    rb"SQLite format 3\0": "an SQLite database. Export the table as CSV, or use a JDBC URL.",
+    rb"SQLite format 3\0": "an SQLite database. Name it alone: a whole, unpacked, local file.",
     rb"(?s:.{8})DUCK(?s:..)\0": f"a DuckDB database. {_EXPORT}",
     rb"(?s:.{4})Standard (Jet|ACE) DB": f"an Access database. {_EXPORT}",
     rb"PGDMP|--\r?\n-- PostgreSQL database dump|-- (MySQL|MariaDB) dump": f"an SQL dump. {_EXPORT}",
@@ -72,7 +73,7 @@ def without_endings(name: str) -> str:
     """orders.csv.gz is orders, and sales.2024 stays whole."""
     stem = name[: len(_PACKED_ENDING.sub("", name.lower()))]
     base, dot, ending = stem.rpartition(".")
-    is_known = format_named(ending) or ending.lower() in ("txt", "dat", "tbl", "psv", "tab")
+    is_known = format_named(ending) or ending.lower() in _OTHER_ENDINGS
     return base if dot and base and is_known else stem or name
 
 

@@ -6,6 +6,7 @@ from sdp_spark.model.profile import Origin
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.spark.dataframe import DataFrameSource
 from sdp_spark.sources.spark.versions import pinned_table
+from sdp_spark.sources.sql import as_subquery
 
 
 def open_table(name: str) -> Source:
@@ -27,8 +28,3 @@ def tables_of_catalog(schema: str) -> dict[str, str]:
 def open_query(query: str) -> Source:
     frame = get_session().sql(f"SELECT * FROM {as_subquery(query)}")
     return DataFrameSource(frame, Origin("query", query))
-
-
-def as_subquery(query: str) -> str:
-    """Inside brackets only a query parses, where on its own a DROP TABLE would run at once."""
-    return f"(\n{query.strip().rstrip(';')}\n)"

@@ -9,12 +9,12 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import Reading
 from sdp_spark.sources.protocol import Source
-from sdp_spark.sources.spark.catalog import as_subquery
 from sdp_spark.sources.spark.dataframe import DataFrameSource
 from sdp_spark.sources.spark.jdbc import mysql, postgresql, untested
 from sdp_spark.sources.spark.jdbc.connection import Database, jdbc_options
 from sdp_spark.sources.spark.jdbc.partitions import Split
 from sdp_spark.sources.spark.jdbc.transfers import read_exactly
+from sdp_spark.sources.sql import Rows
 
 _TESTED = {"postgresql": postgresql.describe, "mysql": mysql.describe, "mariadb": mysql.describe}
 
@@ -49,23 +49,18 @@ def open_jdbc(url: str | None, reading: Reading) -> Source:
             "A database needs a JDBC URL and --table or --query, as in "
             "jdbc:postgresql://host/shop --table orders --option user=reader."
         )
-    rows = table or f"{as_subquery(str(query))} q"
-    details = {"table": table} if table else {"query": str(query)}
-    if reading.where:
-        rows = f"(SELECT * FROM {rows} WHERE {as_subquery(reading.where)}) w"
-        details["where"] = reading.where
-    split = Split.take_from(options)
-    database = Database(url, options)
+    rows, split = Rows(table, query, reading.where), Split.take_from(options)
+    database, origin = Database(url, options), Origin("jdbc", url, details=rows.details)
 
     def as_source(frame: DataFrame, *warnings: str) -> DataFrameSource:
-        source = DataFrameSource(frame, Origin("jdbc", url, details=details), is_atomic=not split)
+        source = DataFrameSource(frame, origin, is_atomic=not split)
         source.warnings = [*database.warnings, *warnings]
         return source
 
     describe = _TESTED.get(database.kind)
-    if not (described := describe and describe(database, rows)):
-        frame = untested.read(database, rows, split)
-        return as_source(frame, *untested.warnings_about(frame))
+    if not (described := describe and describe(database, rows.relation)):
+        frame = untested.read(database, rows.relation, split)
+        return as_source(frame, *untested.warnings_about(database, frame))
     frame, types = read_exactly(database, described, split)
     source = as_source(frame)
     source.fields = [replace(f, type=name) for f, name in zip(source.fields, types, strict=True)]

@@ -41,7 +41,13 @@ def read(database: Database, rows: str, split: Split | None) -> DataFrame:
     return database.load(rows, **options).withColumns(whole)
 
 
-def warnings_about(frame: DataFrame) -> Iterator[str]:
+def warnings_about(database: Database, frame: DataFrame) -> Iterator[str]:
+    if database.kind == "sqlite":
+        yield (
+            "Any column may have more values than were read: Spark forces SQLite's values into "
+            "their column's declared type, and cuts an INTEGER to 32 bits. For an exact result, name "
+            "the file itself, without jdbc:sqlite:."
+        )
     for field in frame.schema:
         kind = field.dataType
         while isinstance(kind, T.ArrayType):
