@@ -1,7 +1,8 @@
-"""JDBC, against a real MariaDB."""
+"""JDBC, against a real MariaDB and a real MySQL."""
 
 import datetime as dt
 import json
+import re
 import subprocess
 import sys
 
@@ -14,6 +15,9 @@ from tests.fixtures.spark import MARIADB_DRIVER
 from tests.tables import distinct
 
 USER = {"user": "reader"}
+LOGIN = {**USER, "allowPublicKeyRetrieval": "true"}
+SERVERS = ["mariadb", pytest.param("mysql", marks=pytest.mark.slow)]
+ONLY_IN_MARIADB = ("uuid", "inet4", "inet6")
 TEXTS = ["'a'", "'A'", "'a '", "''", "'ä'", "'😀'", "'😁'"]
 BYTES = ["x'ff'", "x'fe'", "x''", "x'00'"]
 STAMPS = ["'2024-03-31 02:30'", "'2024-03-31 03:30'", "'2024-03-31 03:30:00.000001'"]
@@ -78,31 +82,78 @@ VALUES = [
         for kind, shape in SHAPES.items()
     ),
 ]
+AUTUMN = """
+    SET time_zone = '+00:00';
+    CREATE TABLE t (id int, stamp timestamp(3) NULL, wall datetime, image blob, x float);
+    INSERT INTO t VALUES (1, '2024-10-27 00:30:00.5', '2024-10-27 02:30', x'ff', 0.1),
+        (2, '2024-10-27 01:30:00.5', '2024-10-27 02:30', NULL, 0.2),
+        (3, '2024-06-01 23:00', NULL, NULL, NULL), (4, NULL, NULL, NULL, NULL);
+    CREATE VIEW v AS SELECT * FROM t
+"""
 
 
-def test_every_type_has_the_values_that_mariadb_counts(spark, mariadb, jvm_in_oslo):
+@pytest.fixture(params=SERVERS)
+def server(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.mark.parametrize(
+    ("rows", "values"),
+    [
+        ({"table": "t", "where": "stamp >= '2024-06-02'"}, 3),  # in Oslo, and not in UTC
+        ({"table": "v"}, 4),
+        ({"query": "SELECT * FROM t UNION ALL SELECT * FROM v", "where": "id < 3"}, 2),
+    ],
+)
+def test_the_hour_that_autumn_repeats_has_two_instants(spark, server, rows, values):
+    server.run(AUTUMN)
+    options = {**LOGIN, "partitionColumn": "stamp", "numPartitions": 2}
+    profile = sdp_spark.discover(server.url, max_lhs=0, **rows, options=options, engine="local")
+    assert profile.columns[1].distinct == values
+    assert not any("may have more values" in text for text in profile.warnings)
+
+
+@pytest.mark.slow
+def test_a_query_whose_rows_depend_on_the_zone_is_left_in_it_with_a_warning(spark, mysql):
+    def read(query, **options):
+        found = sdp_spark.discover(mysql.url, query=query, options=LOGIN | options, engine="local")
+        warnings = [text for text in found.warnings if "MySQL" in text]
+        return found.rows, found.columns[0].distinct, " ".join(warnings)
+
+    mysql.run(AUTUMN)
+    for query in ("stamp FROM t WHERE stamp >= '2024-06-02'", "stamp, hour(stamp) FROM t LIMIT 3"):
+        rows, values, warning = read(f"SELECT {query}")
+        assert (rows, values, "'stamp' may have more values" in warning) == (3, 2, True)
+    advised = dict([re.search(r'--option "(\w+)=(.*?)"', warning).groups()])
+    assert read(f"SELECT {query}", **advised) == (3, 3, "")
+    assert read("SELECT wall, hour(stamp) FROM t") == (4, 2, "")
+
+
+def test_every_type_has_the_values_that_the_server_counts(spark, server, jvm_in_oslo):
+    is_mariadb = "MariaDB" in server.run("SELECT version()")[0]
+    known = [each for each in VALUES if is_mariadb or each[0] not in ONLY_IN_MARIADB]
     rows = (
-        ", ".join(str(each[row]) if row < len(each) else "NULL" for _, each in VALUES)
-        for row in range(max(len(each) for _, each in VALUES) + 1)
+        ", ".join(str(each[row]) if row < len(each) else "NULL" for _, each in known)
+        for row in range(max(len(each) for _, each in known) + 1)
     )
-    mariadb.run(f"""
+    server.run(f"""
         SET sql_mode = 'ALLOW_INVALID_DATES', time_zone = '+00:00';
-        CREATE TABLE t ({", ".join(f"v{at} {kind}" for at, (kind, _) in enumerate(VALUES))});
+        CREATE TABLE t ({", ".join(f"v{at} {kind}" for at, (kind, _) in enumerate(known))});
         INSERT INTO t VALUES ({"), (".join(rows)})
     """)
-    left_out = mariadb.run("""
+    left_out = """
         SELECT plugin_name FROM information_schema.plugins WHERE plugin_type = 'DATA TYPE'
         EXCEPT SELECT data_type FROM information_schema.columns WHERE table_name = 't'
-    """)
-    assert left_out == []
+    """
+    assert server.run(left_out) == []
     keys = (
         f"v{at}" if kind.startswith(("float", "timestamp")) else f"BINARY v{at}"
-        for at, (kind, _) in enumerate(VALUES)
+        for at, (kind, _) in enumerate(known)
     )
     counts = (f"SELECT count(*) FROM (SELECT 1 FROM t GROUP BY {key}) g;" for key in keys)
-    expected = mariadb.run("SET time_zone = '+00:00';" + "".join(counts))
-    _, found = distinct(mariadb.url, table="t", options=USER, engine="local")
-    pairs = zip(VALUES, map(int, expected), found.values(), strict=True)
+    expected = server.run("SET time_zone = '+00:00';" + "".join(counts))
+    _, found = distinct(server.url, table="t", options=LOGIN, engine="local")
+    pairs = zip(known, map(int, expected), found.values(), strict=True)
     assert [(kind, there, here) for kind, there, here in pairs if there != here] == []
 
 

@@ -83,9 +83,9 @@ class Database:
             "or spark-submit --jars, and name its class with --option driver=CLASS."
         )
 
-    def ask(self, query: str, description: str) -> list[Row]:
+    def ask(self, query: str, description: str, **options: str) -> list[Row]:
         with spark_failures():
-            return jobs.rows_of(self.load(f"({query}) answer"), description)
+            return jobs.rows_of(self.load(f"({query}) answer", **options), description)
 
     def _url_for(self, driver: str) -> str:
         """Spark picks its SQL dialect by the URL, and has none for jdbc:mariadb:. It would put

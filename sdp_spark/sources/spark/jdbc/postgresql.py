@@ -16,6 +16,7 @@ from sdp_spark.sources.spark.jdbc.transfers import (
     Transfer,
     may_be_rounded,
 )
+from sdp_spark.sources.sql import Rows
 
 _NUMBERS = ("smallint", "integer", "bigint", "real", "double precision")
 _BASIC = (*_NUMBERS, "boolean", "bytea", "text", "character varying", "uuid")
@@ -24,8 +25,9 @@ _PLAIN_ARRAYS = [f"{kind}[]" for kind in _BASIC]
 _DATED = {"date": "date", "timestamp without time zone": "timestamp_ntz"}
 
 
-def describe(database: Database, rows: str) -> Table | None:
+def describe(database: Database, wanted: Rows) -> Table | None:
     """None for a database that speaks PostgreSQL's protocol, but lacks its functions."""
+    rows = wanted.relation
     schema = _schema(database, rows)
     names = schema.names if schema else _names(database, rows)
     if not names:

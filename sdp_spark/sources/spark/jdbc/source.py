@@ -58,7 +58,7 @@ def open_jdbc(url: str | None, reading: Reading) -> Source:
         return source
 
     describe = _TESTED.get(database.kind)
-    if not (described := describe and describe(database, rows.relation)):
+    if not (described := describe and describe(database, rows)):
         frame = untested.read(database, rows.relation, split)
         return as_source(frame, *untested.warnings_about(database, frame))
     frame, types = read_exactly(database, described, split)

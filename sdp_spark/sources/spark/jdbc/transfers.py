@@ -49,7 +49,7 @@ class Table:
     original: str
     """What follows FROM, as the user gave it."""
     rows: str
-    """The same, with the names that `Column.sql` uses."""
+    """The same, with the names that `Column.sql` uses. It may end in a WHERE."""
     columns: Sequence[Column]
 
 
@@ -115,8 +115,8 @@ def _ranges(
 ) -> dict[str, str]:
     """An odd value makes no bound, but the first and the last range are open, and hold it."""
     has_odd_values = key.transfer not in transfers
-    ordinary = f" WHERE ({key.transfer.is_odd}) IS NOT TRUE" * has_odd_values
-    ranges = split.options(database, key.sql, table.rows + ordinary)
+    ordinary = f"CASE WHEN ({key.transfer.is_odd}) IS NOT TRUE THEN {key.sql} END"
+    ranges = split.options(database, ordinary if has_odd_values else key.sql, table.rows)
     is_free = re.fullmatch(r"(?ai)(?!c\d|odd)\w+", key.name)
     return ranges and {**ranges, "partitioncolumn": key.name if is_free else "part"}
 

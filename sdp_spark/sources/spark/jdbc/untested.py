@@ -45,8 +45,8 @@ def warnings_about(database: Database, frame: DataFrame) -> Iterator[str]:
     if database.kind == "sqlite":
         yield (
             "Any column may have more values than were read: Spark forces SQLite's values into "
-            "their column's declared type, and cuts an INTEGER to 32 bits. For an exact result, name "
-            "the file itself, without jdbc:sqlite:."
+            "their column's declared type, and cuts an INTEGER to 32 bits. For an exact result, "
+            "name the file itself, without jdbc:sqlite:."
         )
     for field in frame.schema:
         kind = field.dataType
