@@ -1,7 +1,7 @@
 """A Delta table on a local path: through Spark's connector if there is one, else `deltalake`."""
 
 import importlib.util
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,14 +21,16 @@ from sdp_spark.sources.protocol import Source
 _MEMORY_PER_BYTE = 10
 
 
-def open_delta(location: str, folder: Path, engine: str, needs_spark: bool) -> Source:
+def open_delta(
+    location: str, folder: Path, engine: str, needs_spark: bool, pin: Mapping[str, str]
+) -> Source:
     has_deltalake = importlib.util.find_spec("deltalake") is not None
     only_spark_could = not has_deltalake and engine == "auto" and has_pyspark()
     if engine == "spark" or needs_spark or only_spark_could:
         from sdp_spark.sources.spark.versions import open_versioned_path
 
         with suppress(NoConnector):
-            return open_versioned_path("delta", spark_path(folder), location)
+            return open_versioned_path("delta", spark_path(folder), location, pin)
     if not has_deltalake:
         raise InputError(
             f"{location} is a Delta table, whose Parquet files include deleted rows. To read it: "
@@ -37,7 +39,7 @@ def open_delta(location: str, folder: Path, engine: str, needs_spark: bool) -> S
     from deltalake import DeltaTable
 
     with _naming_the_table(location):
-        table = DeltaTable(folder)
+        table = DeltaTable(folder, version=int(pin["versionAsOf"]) if pin else None)
         schema = pa.RecordBatchReader.from_stream(table.scan()).schema
         stored = sum(pa.table(table.get_add_actions())["size_bytes"].to_pylist())
     reader = _DeltaReader(

@@ -8,9 +8,11 @@ only the table's metadata file has them.
 import gzip
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
@@ -38,6 +40,9 @@ def pinned(
     In doubt, the table as it is, whose columns are always right.
     """
     unpinned = today, None, None
+    with suppress(PySparkException):  # serverless refuses to tell
+        if spark.conf.get("spark.wap.branch", None):  # that branch is read, and no snapshot may be
+            return unpinned
     log = metadata_table("metadata_log_entries").collect()  # the current file comes last
     if not log or (snapshot := log[-1]["latest_snapshot_id"]) is None:
         return unpinned

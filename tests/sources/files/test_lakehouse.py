@@ -29,6 +29,13 @@ def test_a_delta_table_is_read_as_it_is_now(delta, engine):
     assert (profile.rows, str(profile.fds[0]), profile.source.version) == (4, "zip -> city", "2")
 
 
+def test_an_earlier_version_is_named_after_the_folder(delta):
+    profile = sdp_spark.discover(f"{delta}@v0")
+    assert (profile.rows, profile.source.version) == (5, "0")
+    with pytest.raises(sdp_spark.InputError, match="@v9"):
+        sdp_spark.discover(f"{delta}@v9")
+
+
 @pytest.mark.heavy
 def test_where_on_a_delta_table(delta, spark):
     assert distinct(delta, where="p = 'q'", columns="city") == (2, {"city": 1})

@@ -4,21 +4,27 @@ import gzip
 import json
 from types import SimpleNamespace
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import sdp_spark
+from sdp_spark.model.reading import Reading
+from sdp_spark.sources.opening import open_source
+from sdp_spark.sources.spark import versions
+from sdp_spark.sources.spark.dataframe import DataFrameSource
 from sdp_spark.sources.spark.versions import pinned_table
 
 
-def catalog(spark, provider, answers):
-    description = f"""VALUES
-        ('Provider', 'string'), ('# Detailed Table Information', ''), ('Provider', '{provider}')"""
+def catalog(spark, provider, answers, details=""):
+    description = f"""VALUES ('Provider', 'string'), ('# Detailed Table Information', ''),
+        ('Provider', '{provider}') {details}"""
     answers = {"DESCRIBE TABLE EXTENDED t": description, **answers}
 
     def answer(text):
         return spark.sql(answers[" ".join(text.split())])
 
-    return SimpleNamespace(table=answer, sql=answer, read=spark.read)
+    return SimpleNamespace(table=answer, sql=answer, read=spark.read, conf=spark.conf)
 
 
 def struct(*fields):
@@ -111,6 +117,96 @@ def test_a_version_proves_nothing_about_another_table_or_other_columns(spark, tm
 
     assert snapshot() == snapshot(properties={}) != snapshot(**{"current-schema-id": 0})
     assert snapshot(**{"current-snapshot-id": -1}) is None
+
+
+def delta_state(spark, rows="SELECT 1", details="", policies=None):
+    answers = {
+        **dict.fromkeys(["t", "SELECT * FROM t VERSION AS OF 7"], rows),
+        "DESCRIBE HISTORY t LIMIT 1": "SELECT 7 version, 1 timestamp",
+        "DESCRIBE DETAIL t": "SELECT 'a' id",
+        "SHOW EFFECTIVE POLICIES ON TABLE t": policies,
+    }
+    frame, origin, proof = pinned_table(catalog(spark, "delta", answers, details), "t")
+    return DataFrameSource(frame, origin, proof=proof).current_state()
+
+
+def test_a_version_proves_nothing_under_a_row_filter_or_a_mask(spark):
+    def state(details="", policies="SELECT 'GRANT' `Policy Type`"):
+        return delta_state(spark, details=f", ('Catalog', 'main') {details}", policies=policies)
+
+    assert state() == state(policies="NO SUCH STATEMENT") == delta_state(spark) is not None
+    assert state(", ('Row Filter', 'f ON (region)')") is None
+    assert state(", ('# Column Masks', ''), ('ssn', 'f')") is None
+    for kind in ("ROW_FILTER", "COLUMN_MASK"):
+        assert state(policies=f"SELECT '{kind}' `Policy Type`") is None
+    assert state(policies="SELECT * FROM what_may_not_be_seen") is None
+
+
+def test_a_version_proves_nothing_once_a_data_file_is_lost(spark, tmp_path):
+    """A view keeps its list of files, as a version does."""
+    for name in "ab":
+        pq.write_table(pa.table({"n": [1, 2]}), tmp_path / f"{name}.parquet")
+    spark.read.parquet(tmp_path.as_uri()).createOrReplaceTempView("version_7")
+    whole = delta_state(spark, "TABLE version_7")
+    assert whole is not None
+    assert delta_state(spark, "TABLE version_7") == whole
+    (tmp_path / "b.parquet").write_bytes(b"cut short")
+    assert delta_state(spark, "TABLE version_7") is None
+    (tmp_path / "b.parquet").unlink()
+    assert delta_state(spark, "TABLE version_7") is None
+    spark.catalog.dropTempView("version_7")
+
+
+def test_icebergs_audit_branch_is_read_as_it_is(spark, tmp_path):
+    table = spark, tmp_path / "1.metadata.json", "SELECT 'main' a", "SELECT 'audit' a", (11, 22)
+    assert iceberg(*table) == ({"a": "main"}, "22")
+    spark.conf.set("spark.wap.branch", "audit")
+    try:
+        assert iceberg(*table) == ({"a": "audit"}, None)
+    finally:
+        spark.conf.unset("spark.wap.branch")
+
+
+@pytest.fixture
+def loads(spark, monkeypatch):
+    """What Delta's connector is asked to load. The newest version is 7."""
+    asked = []
+
+    def reader(**options):
+        def load(uri):
+            asked.append((uri.rpartition("/")[2], options))
+            return spark.range(2)
+
+        return SimpleNamespace(options=reader, load=load)
+
+    def read_as(kind):
+        return reader() if kind == "delta" else spark.read.format(kind)
+
+    session = SimpleNamespace(
+        read=SimpleNamespace(format=read_as),
+        sql=lambda _: spark.sql("SELECT 7 version, 1 timestamp"),
+    )
+    monkeypatch.setattr(versions, "get_session", lambda: session)
+    return asked
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "loaded"),
+    [
+        ("t@v0", {}, ("t", {"versionAsOf": "0"})),
+        ("t@20240105123000001", {}, ("t", {"timestampAsOf": "2024-01-05 12:30:00.001"})),
+        ("t@v1", {}, ("t@v1", {"versionAsOf": 7})),
+        ("t", {"readChangeFeed": "true", "startingVersion": "2"}, None),
+    ],
+)
+def test_delta_is_not_pinned_twice(tmp_path, remote, loads, name, options, loaded):
+    for table in ("t", "t@v1"):
+        (tmp_path / table / "_delta_log").mkdir(parents=True)
+        (tmp_path / table / "_delta_log/0.json").write_text("{}")
+    reading = Reading(input_format="delta" if options else None, options=options)
+    for location in (tmp_path / name, remote(tmp_path / name)):
+        with open_source(location, reading, "spark"):
+            assert loads.pop() == (loaded or (name, options))
 
 
 def test_a_folder_that_a_catalog_wrote_asks_for_its_table(tmp_path, remote):
