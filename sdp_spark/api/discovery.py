@@ -80,7 +80,7 @@ def discover(
         max_error: Let an FD count with so many rows to fix: an int is rows, a float a share.
         progress: Called with a `Progress` as the run goes on. True draws a display and False
             does not. By default there is one in a notebook.
-        table: A catalog table or view, or with a JDBC URL, a table of that database.
+        table: A catalog table or view, or one of the SQLite file or JDBC URL in `data`.
         query: The same, but a query.
         where: An SQL condition on the rows.
         input_format: The files' format, if it is not to be detected, or any Spark data source.

@@ -16,7 +16,7 @@ from sdp_spark.model.profile import Origin
 from sdp_spark.model.reading import Reading
 from sdp_spark.model.secrets import HIDDEN, public_location, refuse_secrets, scrubbed
 from sdp_spark.sources.files.formats import format_named
-from sdp_spark.sources.files.listing import local_path, missing
+from sdp_spark.sources.files.listing import has_wildcard, local_path, missing
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.sqlite import open_sqlite, sqlite_at
 
@@ -87,7 +87,8 @@ def _open_and_filter(
 
 
 def refuse_beside_a_catalog(data: object, location: str | None) -> None:
-    if location and (path := local_path(location)) and not os.path.exists(path):
+    path = location and local_path(location)
+    if location and path and not (os.path.exists(path) or has_wildcard(path) or path == "-"):
         raise missing(location, path)
     if data is not None:
         raise InputError(

@@ -126,6 +126,11 @@ def test_a_file_that_is_missing_packed_or_cut_short(shop, tmp_path):
     assert os.listdir(tmp_path) == [shop.name]
 
 
+def test_text_with_the_size_of_a_database_is_still_text(tmp_path):
+    (tmp_path / "t.db").write_text("a,b\n" + "1,2\n" * 1023)
+    assert distinct(tmp_path / "t.db") == (1023, {"a": 1, "b": 1})
+
+
 def test_sql_that_gives_other_types_each_time_is_refused(shop, monkeypatch):
     connect, values = sqlite3.connect, iter([1, 1.5])
 
