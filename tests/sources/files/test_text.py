@@ -148,6 +148,7 @@ def test_title_lines_are_skipped_with_a_warning(file, above):
         ("a,b", [["a", "b"]]),
         ("#,name\na,x\nb,y\n", [["#", "name"], ["a", "x"], ["b", "y"]]),
         ("#id,n\nx,NA\ny,3\n", [["#id", "n"], ["x", "NA"], ["y", "3"]]),
+        ("#,b,\nx,y,z\nu,v,\n", [["#", "b", ""], ["x", "y", "z"], ["u", "v", ""]]),
         ("#a,b\nx,y,\nz,w,\n", [["#a", "b"], ["x", "y"], ["z", "w"]]),
         ("##v=4\n##by\ta\n#id\tb\tc\nx\t1\ty\n", [["#id", "b", "c"], ["x", "1", "y"]]),
         ("#rgb,b\n#fff,x\nred,y\n", [["#rgb", "b"], ["#fff", "x"], ["red", "y"]]),

@@ -77,7 +77,10 @@ def _past_comments(records: list[Record], comments: int) -> int:
     names, *rows = below = [record.fields for record in records[start:]]
     width = Counter(map(len, reversed(below))).most_common(1)[0][0]
     widest = max(map(filled, below))
-    fits = [filled(record.fields) >= widest for record in records[:comments]]
+    fits = [  # a spreadsheet pads comments, and may leave a last column without a name
+        filled(row) >= widest or (len(row) >= widest and not is_spaced(row[: filled(row)]))
+        for row in (record.fields for record in records[:comments])
+    ]
     last = records[comments - 1].fields
     is_prose = is_spaced(last) and not is_spaced(names) and _stands_out(names, rows)
     is_header = fits[-1] and len(last) <= width + 1 and not is_prose
