@@ -42,6 +42,17 @@ def test_a_panel_with_gaps(sizes):
     assert keys(rows) == [(*(f"k{at}" for at in range(len(sizes))), "natural")]
 
 
+def test_an_attribute_of_a_part_of_the_key_makes_no_second_key():
+    rng = random.Random(0)
+    rates = {year: round(rng.uniform(4, 10), 1) + year % 7 / 100 for year in range(1982, 1989)}
+    rows = [
+        {"state": f"S{state}", "year": year, "deaths": rng.random(), "national": rate}
+        for state in range(48)
+        for year, rate in rates.items()
+    ]
+    assert keys(rows) == [("state", "year", "natural")]
+
+
 def test_a_time_series():
     rows = [{"sold": at * 7 % 13, "day": date(2020, 1, 1) + timedelta(at)} for at in range(90)]
     assert keys(rows) == [("day", "natural")]

@@ -187,8 +187,17 @@ class Inquiry:
             listed = [rule for rule in rules if rule not in unwanted]
             findings.listed = {rule.constraint: search.rules[rule] for rule in listed}
         key = members(findings.keys[0].columns) if findings.keys else ()
+        following = Closure(rules).of(set_of(key))
+        # An attribute that happens to tell the years apart makes no second key in place of them.
+        unnamed = set_of(at for at, k in enumerate(self.known) if not (k.is_named or k.is_period))
+        attributes = following & unnamed & ~set_of(key)
+        findings.keys = [
+            other
+            for other in findings.keys
+            if other.columns & ~following or not other.columns & attributes
+        ]
         # If all else follows from parts of the key, two of one item look like a double load.
-        is_a_list = key[1:] and Closure(rules).of(set_of(key)).bit_count() == len(self._columns)
+        is_a_list = key[1:] and following.bit_count() == len(self._columns)
         # A time of loading that only the data shows may yet mean something.
         unhashed = (known for at, known in enumerate(self.known) if at not in findings.hashed)
         is_sure = bool(key) and not is_a_list and all(known.is_load_stamp for known in unhashed)
