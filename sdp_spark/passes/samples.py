@@ -90,9 +90,9 @@ class Samples:
         for column in wanted.columns:
             pivots[column if column in self._sizes else UNIFORM].append(column)
         found = self._ask(
-            pivots, lambda sample, own: unique_sets(sample.codes, own, wanted), "keys"
+            pivots, lambda sample, own: unique_sets(sample.codes, own, wanted), "keys", at_a_time=1
         )
-        return list(map(UniqueSet._make, found))
+        return [UniqueSet._make(each) for of_a_pivot in found for each in of_a_pivot]
 
     def glance(self, asked: Mapping[ColumnSet, ColumnSet]) -> dict[ColumnSet, list[int]]:
         """For each left-hand side, the right-hand sides that are worth a test, best first."""
@@ -164,14 +164,18 @@ class Samples:
         return by_sample
 
     def _ask(
-        self, asked: Mapping[int, T], read: Callable[[Block, T], Iterable[Any]], about: str
+        self,
+        asked: Mapping[int, T],
+        read: Callable[[Block, T], Iterable[Any]],
+        about: str,
+        at_a_time: int = _ANSWERS_AT_A_TIME,
     ) -> list[Any]:
         """`read` gets each sample with what is asked of it. All answers come as one list."""
 
         def task(samples: Iterable[Keyed]) -> Iterator[Keyed]:
             for at, arrays in samples:
                 answers = iter(read(Block.from_arrays(arrays), asked[at]) if at in asked else ())
-                while some := list(islice(answers, _ANSWERS_AT_A_TIME)):
+                while some := list(islice(answers, at_a_time)):
                     yield 0, from_message([[at, some]])
 
         if not asked:

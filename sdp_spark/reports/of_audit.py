@@ -227,8 +227,9 @@ def _entity(thing: Entity, rows: int, few: int) -> Item:
     if not finding.lhs:
         lines = [f"{quoted(r.rhs)}: {counted(r.wrong_rows, 'row')} to fix" for r in thing.rules]
         return Item(Names(["Constant but for typos"]), lines)
-    # Of the two rules between synonyms, one is enough.
-    own = [rule for rule in thing.rules if (rule.rhs,) != first.lhs or rule.has_exceptions]
+    # Of two broken rules between synonyms, one is enough.
+    told = {(rule.rhs,) for rule in thing.rules if rule.lhs == first.lhs and rule.wrong_rows}
+    own = [r for r in thing.rules if (r.rhs,) != first.lhs or r.lhs not in told or r.has_exceptions]
     inexact = sorted((rule for rule in own if rule.wrong_rows), key=lambda rule: -rule.wrong_rows)
     lines = [
         f"{quoted(rule.rhs) if rule.lhs == first.lhs else rule}: {_extent(rule, rows)}"

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pytest
 
 import sdp_spark
+from sdp_spark.kernels.rules import unique_sets
 from sdp_spark.kernels.rules.screening import Screen
 from sdp_spark.model import clock
 from sdp_spark.passes.samples import Samples
@@ -168,6 +169,30 @@ def test_the_time_limit_stops_a_task_in_this_process(monkeypatch):
     rows = [[rng.randrange(3) for _ in range(40)] for _ in range(100)]
     assert sdp_spark.audit(as_arrow(rows, 40), time_limit=3600).timed_out
     assert len(calls) < 200  # of 820
+
+
+def test_the_time_limit_stops_a_search_for_keys_that_finds_none(monkeypatch):
+    rng, found, sizes = random.Random(0), unique_sets._Walk.found, []
+
+    def late(self):
+        sizes.append(self._wanted.size)
+        clock.interrupted.set()
+        return found(self)
+
+    monkeypatch.setattr(unique_sets._Walk, "found", late)
+    monkeypatch.setattr(clock, "interrupted", threading.Event())
+    rows = [[rng.randrange(3) for _ in range(40)] for _ in range(100)]
+    assert sdp_spark.audit(as_arrow(rows, 40), time_limit=3600).timed_out
+    assert len(sizes) < 5  # of 40
+
+
+@pytest.mark.parametrize("dirty", ["sku", "name"])
+def test_synonyms_show_their_rows_to_fix_whichever_has_the_typo(dirty):
+    rng = random.Random(0)
+    things = [{"sku": f"k{rng.random()}", "name": f"n{rng.random()}"} for _ in range(20)]
+    rows = [{"id": at, **rng.choice(things)} for at in range(400)]
+    rows[0][dirty] += "x"
+    assert "99.7% of rows; 1 to fix" in str(sdp_spark.audit(table_of(rows)))
 
 
 def test_the_report_fits_60_lines_and_names_calls_in_python():

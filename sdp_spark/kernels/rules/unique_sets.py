@@ -55,11 +55,11 @@ def variety(codes: Ints, rows: int, distinct: int) -> Variety:
     return Variety(agreement, float(-shares @ np.log(shares)))
 
 
-def unique_sets(sample: Codes, pivots: Sequence[int], wanted: Wanted) -> Iterator[UniqueSet]:
-    """Those of `wanted.size` columns whose finest is one of the pivots."""
+def unique_sets(sample: Codes, pivots: Sequence[int], wanted: Wanted) -> Iterator[list[UniqueSet]]:
+    """For each pivot, those of `wanted.size` columns of which it is the finest."""
     cells = np.array([sample.columns[at] for at in wanted.columns], np.int32).T.copy()
     for pivot in pivots:
-        yield from _Walk(cells, wanted, wanted.columns.index(pivot)).found()
+        yield list(_Walk(cells, wanted, wanted.columns.index(pivot)).found())
 
 
 class _Walk:
