@@ -84,7 +84,8 @@ def _past_comments(records: list[Record], comments: int) -> int:
     last = records[comments - 1].fields
     is_prose = is_spaced(last) and not is_spaced(names) and _stands_out(names, rows)
     is_header = fits[-1] and len(last) <= width + 1 and not is_prose
-    if not is_header and _are_names(names, width, rows):
+    are_remarks = is_spaced(last) and not any(fits) and not looks_like_data(names, rows)
+    if are_remarks or (not is_header and _are_names(names, width, rows)):
         return start
     return comments - 1 if is_header and not any(fits[:-1]) else 0
 
