@@ -114,7 +114,7 @@ def test_the_hour_that_autumn_repeats_has_two_instants(spark, server, rows, valu
 
 
 @pytest.mark.slow
-def test_a_query_whose_rows_depend_on_the_zone_is_left_in_it_with_a_warning(spark, mysql):
+def test_a_mysql_query_whose_rows_depend_on_the_zone_stays_in_it_with_a_warning(spark, mysql):
     def read(query, **options):
         found = sdp_spark.discover(mysql.url, query=query, options=LOGIN | options, engine="local")
         warnings = [text for text in found.warnings if "MySQL" in text]
