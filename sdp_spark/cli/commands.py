@@ -129,10 +129,10 @@ def _write(result: Profile | Audit | Schema, output: Output, style: formats.Styl
 
         if isinstance(result, Schema):
             files, warnings = of_schema.dbt_files(result, output.dbt_project)
-            output.write_into_project(files)
-            output.warn(warnings)
         else:
-            output.write_into_project(dbt.project_files(result, style.table))
+            files, warnings = dbt.project_files(result, style.table, output.dbt_project)
+        output.write_into_project(files)
+        output.warn(warnings)
     elif isinstance(result, Schema):
         output.write(partial(formats.render_schema, result), style)
     elif isinstance(result, Audit):

@@ -6,6 +6,7 @@ import io
 import json
 import re
 from dataclasses import replace
+from unittest.mock import ANY
 
 import pyarrow as pa
 import pytest
@@ -95,6 +96,51 @@ def test_an_audit_writes_into_a_dbt_project(tmp_path):
     assert main(["audit", str(ORDERS), "--format", "dbt", "-o", str(tmp_path), "-q"]) == 0
     written = {str(path.relative_to(tmp_path)) for path in tmp_path.glob("*/*")}
     assert written == {"models/sdp_spark_orders.yml", "macros/no_worse_than_audited.sql"}
+
+
+def test_a_dbt_project_is_told_why_its_tests_would_not_run(tmp_path, capsys):
+    def told():
+        assert main(["audit", str(ORDERS), "--format", "dbt", "-o", str(tmp_path), "-q"]) == 0
+        return capsys.readouterr().err
+
+    (models := tmp_path / "models").mkdir()
+    (models / "stg_orders.sql").write_text("select 1")
+    assert "`report --table`. Did you mean stg_orders?" in told()
+    (models / "orders.sql").write_text("select 1")
+    assert "warning" not in told()
+    (models / "schema.yml").write_text("models:\n  - name: orders\n")
+    assert "delete models/sdp_spark_orders.yml" in told()
+    (models / "sdp_spark_orders.yml").unlink()
+    assert "models/schema.yml describes orders already" in told()
+    assert not (models / "sdp_spark_orders.yml").exists()
+
+
+def test_dbt_files_go_into_the_folders_that_the_project_reads(tmp_path):
+    paths = "model-paths: ['src/marts', b]\nmacro-paths:  # ours\n  - \"jinja\"\n"
+    (tmp_path / "dbt_project.yml").write_text(paths)
+    for folder in ("src/marts", "jinja"):
+        (tmp_path / folder).mkdir(parents=True)
+    assert main(["audit", str(ORDERS), "--format", "dbt", "-o", str(tmp_path), "-q"]) == 0
+    assert (tmp_path / "src/marts/sdp_spark_orders.yml").exists()
+    assert (tmp_path / "jinja/no_worse_than_audited.sql").exists()
+
+
+def test_an_audit_and_a_profile_each_replace_only_their_own_dbt_tests(tmp_path):
+    def tests_after(*arguments):
+        assert main([*arguments, str(ORDERS), "--format", "dbt", "-o", str(tmp_path), "-q"]) == 0
+        (model,) = yaml.safe_load((tmp_path / "models/sdp_spark_orders.yml").read_text())["models"]
+        return model["data_tests"]
+
+    audited = tests_after("audit")
+    both = tests_after("discover", "-k", "2")
+    assert (both[:-3], len(tests_after("discover", "-k", "1"))) == (audited, len(both) - 1)
+    assert tests_after("audit") == [both[-3], ANY, *audited]
+
+
+def test_dqx_gets_no_query_with_a_word_that_its_early_releases_refuse():
+    audit = sdp_spark.audit(pa.table({"Land Use": [1, 2]}), null="drop")
+    (check,) = yaml.safe_load(replace(audit, keys=(Key(("Land Use",), 1),)).render("dqx"))
+    assert not re.search(r"(?i)\b(use|drop)\b", check["check"]["arguments"]["query"])
 
 
 @pytest.mark.parametrize("name", ["a: b #", "\U0001f600 \x85\u2028\n- x", "\\'", "\U000e0001"])

@@ -55,6 +55,13 @@ def test_databricks_gets_keys_that_it_can_take():
         sdp_spark.schema(shop()).render("ddl", dialect="duckdb")
 
 
+def test_databricks_gets_no_key_whose_name_it_would_change():
+    tables = shop()
+    found = sdp_spark.schema({"t": tables["customers"].select([0]).rename_columns(["${x}_id"])})
+    assert "ALTER" not in found.render("ddl")
+    assert "PRIMARY KEY" in found.render("ddl", dialect="postgres")
+
+
 @pytest.mark.fetches
 def test_a_database_is_mapped_and_takes_its_constraints(spark, postgres):
     postgres.run("""

@@ -3,6 +3,8 @@
 import os
 import subprocess
 from dataclasses import replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal
 from pathlib import Path
 
 import duckdb
@@ -13,7 +15,8 @@ from chispa import assert_df_equality
 
 import sdp_spark
 from sdp_spark.cli.main import main
-from sdp_spark.model.audit import Key
+from sdp_spark.model.audit import Key, Rule
+from sdp_spark.model.profile import Origin
 from sdp_spark.reports.exports.sql import DIALECTS
 from tests.reports.nights import GUARDS, nights, row_rule_nights
 
@@ -131,6 +134,69 @@ def test_a_tolerance_is_exact_at_any_size_and_a_name_is_no_variable(database):
     ]
     script = "".join(each.render("sql", dialect=dialect, table="My Table") for each in audits)
     assert count(pa.concat_tables([table, table[:2]]), statements(script)) == [0, 0, 1, 0, 0, 0]
+
+
+def test_a_profile_tests_a_column_whose_name_looks_like_a_variable(database):
+    dialect, count = database
+    table = pa.table({"a${x}": ["1", "1", "2"], "a": ["1", "2", "3"], "b": ["x", "x", "y"]})
+    profile = sdp_spark.discover(table, rhs="b")
+    queries = statements(profile.render("sql", dialect=dialect, table="My Table"))
+    assert count(table.set_column(2, "b", table["a"]), queries) == [1, 0]
+    assert "No split is proposed" in sdp_spark.discover(pa.concat_tables([table] * 9)).render(
+        "splits"
+    )
+
+
+@pytest.mark.parametrize(
+    ("placeholder", "first", "step"),
+    [
+        (-1, 100, 1),
+        (-1.0, 100.0, 1.0),
+        (Decimal("-1.00"), Decimal("100.00"), Decimal(1)),
+        (date(1900, 1, 1), date(2020, 1, 1), timedelta(1)),
+        (datetime(1900, 1, 1), datetime(2020, 1, 1), timedelta(1)),
+    ],
+)
+def test_a_placeholder_of_any_type_is_blank_in_sql_as_in_check(placeholder, first, step):
+    rows = [{"a": first + at % 9 * step, "b": at % 9} for at in range(90)]
+    table = pa.Table.from_pylist([*rows, *({"a": placeholder, "b": at} for at in range(30))])
+    audit = replace(sdp_spark.audit(table), keys=(), rules=(Rule(("a",), "b", 10, 0, 0),))
+    (database := duckdb.connect()).register("t", table)
+    for each, is_ok in ((audit, True), (replace(audit, placeholders=()), False)):
+        failures = database.sql(statements(each.render("sql", dialect="duckdb", table="t"))[0])
+        assert sdp_spark.check(table, against=each).ok == (not failures.fetchall()) == is_ok
+
+
+@pytest.mark.fetches
+def test_sparks_exports_compare_bytes_whatever_the_collation(spark):
+    has_collations = not spark.version.startswith("3.")
+    code = "collate(x, 'UTF8_LCASE')" if has_collations else "x"
+    spark.sql("CREATE DATABASE collated")
+    try:
+        spark.sql(
+            f"CREATE TABLE collated.t USING parquet AS SELECT {code} code, array({code}) codes, "
+            "ascii(x) n, id FROM VALUES ('a'), ('A'), ('b') v(x), range(9)"
+        )
+        profile = sdp_spark.discover(table="collated.t", rhs="n")
+        assert [fd.lhs for fd in profile.fds] == [("code",), ("codes",)]
+        assert [spark.sql(q).count() for q in statements(profile.render("sql"))] == [0, 0, 0]
+        assert ("would not compare bytes" in profile.render("dbt")) == has_collations
+        for statement in statements(profile.render("splits")):
+            spark.sql(statement)
+        joined, original = spark.table("collated.t_joined"), spark.table("collated.t")
+        assert sorted(joined.collect()) == sorted(original.collect())
+    finally:
+        spark.sql("DROP DATABASE collated CASCADE")
+
+
+def test_a_split_of_a_delta_table_maps_the_names_that_need_it():
+    profile = sdp_spark.discover(pa.table({"zip": [1, 2, 3] * 9, "Land Use": [1, 1, 2] * 9}))
+    delta = replace(profile, source=Origin("table", "t", details={"format": "delta"}))
+    assert [line for line in delta.render("splits").splitlines() if "CREATE TABLE" in line] == [
+        "CREATE TABLE `t_by_zip` USING delta TBLPROPERTIES "
+        "('delta.columnMapping.mode' = 'name') AS",
+        "CREATE TABLE `t_core` USING delta AS",
+    ]
 
 
 def test_a_split_joins_back_to_the_original_rows(spark, hostile):

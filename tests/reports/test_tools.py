@@ -82,9 +82,11 @@ def test_dbt_fails_what_got_worse(dbt, tmp_path):
     cases, file = [*nights(), *row_rule_nights()], tmp_path / "saved.json"
     results = {night.name: (night.audit, night.table) for night in cases}
     results["profiled"] = sdp_spark.discover(cases[0].table, 1), cases[0].table  # both macros
+    results[cases[1].name + " "] = results["profiled"][0], cases[1].table  # in the audit's file
     for wrong in (2, 3):
         results[f"bounded{wrong}"] = sdp_spark.discover(orders(), 1, max_error=2), orders(wrong)
-    for model, (result, table) in results.items():
+    for name, (result, table) in results.items():
+        model = name.strip()
         file.write_text(result.to_json())
         flags = ["--format", "dbt", "--table", model, "-o", str(tmp_path)]
         assert main(["report", str(file), *flags]) == 0
@@ -104,7 +106,7 @@ def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
     cases = [night for night in nights() if not re.search(_NOT_FOR_DQX, night.name)]
     of_rows = [night for night in row_rule_nights() if re.match("iso|named_late", night.name)]
     results = {night.name: (night.audit, night.table) for night in cases + of_rows}
-    names = ["{{ input_view }} ${spark.master} {{", "drop", *hostile.column_names[2:]]
+    names = ["{{ input_view }} ${spark.master} {{", "drop", hostile.column_names[2], "Land Use"]
     named = hostile.rename_columns(names)
     profile = sdp_spark.discover(named, 4, rank_constants=True)
     broken = named.set_column(3, names[3], pa.array([None, *named[3].to_pylist()[1:]]))

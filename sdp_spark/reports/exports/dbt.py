@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 
 from sdp_spark.kernels.rules.blanks import SPELT
 from sdp_spark.model.constraints import KEY
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.layouts import DATE_LAYOUTS
-from sdp_spark.reports.exports import yaml
+from sdp_spark.reports.exports import dbt_project, yaml
 from sdp_spark.reports.exports.guards import (
     PRESENCE,
     Guard,
@@ -22,8 +23,8 @@ from sdp_spark.reports.exports.guards import (
     present,
     unnameable,
 )
-from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
-from sdp_spark.reports.exports.sql import table_parts
+from sdp_spark.reports.exports.row_rules import FLAVOURS, as_number, is_broken, value_names
+from sdp_spark.reports.exports.sql import is_collated, table_parts
 
 _FD_TEST = """\
 {# Fails for each group of rows that agree on the columns in `lhs` but not on the column `rhs`.
@@ -137,7 +138,8 @@ _ROW_TEST = """
    numbers. A time is YYYYMMDDhhmmss, and what cannot be read in its format is NULL. #}
 {% test no_worse_row_rule(model, columns, formats, broken, tolerated=0, of_rows=1) %}
 {%- set readers = READERS %}
-{%- set dialect = "spark" if target.type in ("spark", "databricks") else "other" %}
+{%- set engine = "spark" if target.type == "databricks" else target.type %}
+{%- set exact = "bignumeric" if target.type == "bigquery" else "decimal(19, 0)" %}
 
 select sum(wrong) as wrong_rows, count(*) as all_rows
 from (
@@ -145,7 +147,7 @@ from (
     from (
         select
         {%- for name in columns %}
-            {%- set reader = readers[dialect][formats[loop.index0]] %}
+            {%- set reader = readers.get(engine, readers.other)[formats[loop.index0]] %}
             {{ reader.replace("@", no_worse_than_audited_column(name)) }}
                 as v{{ loop.index }}{{ "," if not loop.last }}
         {%- endfor %}
@@ -153,8 +155,8 @@ from (
     ) as cells
 ) as judged
 having sum(wrong) > {{ tolerated }}
-    and cast(sum(wrong) as decimal(19, 0)) * {{ of_rows }}
-        > cast(count(*) as decimal(19, 0)) * {{ tolerated }}
+    and cast(sum(wrong) as {{ exact }}) * {{ of_rows }}
+        > cast(count(*) as {{ exact }}) * {{ tolerated }}
 {% endtest %}
 """
 _COLUMN_MACRO = """
@@ -168,13 +170,36 @@ _COLUMN_MACRO = """
 
 _ROW_MACRO_PATH = "macros/no_worse_row_rule.sql"
 _LIKE_A_TEMPLATE = re.compile(r"[{}()\\]")
+_TEST_ENTRY = re.compile(r"^ {6}# .*\n {6}- .*\n(?: {8}.*\n)+", re.MULTILINE)
 
 
-def project_files(result: Result, table: str | None) -> dict[str, str]:
-    """By their paths in a dbt project."""
-    path = f"models/sdp_spark_{_identifier(_model(result, table))}.yml"
-    files = {path: schema(result, table), _macro_path(result): _group_macro(result)}
-    return files | ({_ROW_MACRO_PATH: _row_macro().lstrip()} if _has_row_rules(result) else {})
+def project_files(
+    result: Result, table: str | None, project: Path
+) -> tuple[dict[str, str], list[str]]:
+    """By their paths in the project; and warnings, if its tests would not run there."""
+    model = _model(result, table)
+    path = dbt_project.placed(project, f"models/sdp_spark_{_identifier(model)}.yml")
+    files = {
+        path: schema(result, table, _tests_to_keep(project / path, result, model)),
+        dbt_project.placed(project, _macro_path(result)): _group_macro(result),
+    }
+    if _has_row_rules(result):
+        files[dbt_project.placed(project, _ROW_MACRO_PATH)] = _row_macro().lstrip()
+    warnings = dbt_project.warnings(project, [model], path, "Name it with `report --table`.")
+    if model in dbt_project.described(project, path):
+        del files[path]
+        if (project / path).exists():
+            warnings.append(f"dbt refuses a model that is described twice, so delete {path}.")
+    return files, warnings
+
+
+def _tests_to_keep(file: Path, result: Result, model: str) -> list[str]:
+    """An audit's and a profile's share a file, since dbt lets only one describe a model."""
+    own = ("key", "rule") if noun(result) == "audit" else ("fd",)
+    names = [f"name: {_name(model, start)[:-1]}" for start in (*own, _values_of(result))]
+    entries = _TEST_ENTRY.findall(file.read_text("utf-8", "replace") if file.is_file() else "")
+    kept = (entry for entry in entries if not any(name in entry for name in names))
+    return [line[6:] for entry in kept for line in entry.splitlines()]
 
 
 def macro(result: Result) -> str:
@@ -188,10 +213,8 @@ def _has_row_rules(result: Result) -> bool:
 def _row_macro() -> str:
     """It has every format, since the models of a project share it."""
     readers = {
-        name: {
-            layout: as_number("@", layout, name == "spark") for layout in ("number", *DATE_LAYOUTS)
-        }
-        for name in ("spark", "other")
+        engine: {layout: as_number("@", layout, engine) for layout in ("number", *DATE_LAYOUTS)}
+        for engine in FLAVOURS
     }
     return _ROW_TEST.replace("READERS", json.dumps(readers, indent=2))
 
@@ -206,7 +229,8 @@ def shared_macros(prefix: str) -> str:
     return (_PRESENCE_TEST + _COLUMN_MACRO).replace("TEST", prefix)
 
 
-def schema(result: Result, table: str | None) -> str:
+def schema(result: Result, table: str | None, kept: Sequence[str] = ()) -> str:
+    """A collation on the left merges groups, and would fail the very table that was read."""
     for option in ("trim", "ignore_case", "null", "where"):
         if result.options.get(option) or result.source.details.get(option):
             raise InputError(
@@ -216,13 +240,15 @@ def schema(result: Result, table: str | None) -> str:
             )
     model = _model(result, table)
     hidden = unnameable(result) | {column.name for column in result.columns if column.path[1:]}
-    tests = []
+    collated, tests = {column.name for column in result.columns if is_collated(column)}, list(kept)
     for guard in guards(result):
         if hidden.intersection(guard.columns):
             tests.append(f"# {guard.label} is left out: dbt cannot name its columns.")
+        elif collated.intersection(guard.constraint.lhs) and not guard.constraint.terms:
+            tests.append(f"# {guard.label} is left out: dbt would not compare bytes.")
         else:
             tests += _test(result, guard, model)
-    if has_tests := bool(guards(result)):
+    if guards(result):
         tests += _presence(result, hidden, model)
     lines = [
         f"# Written by sdp-spark. Needs dbt 1.10.8 or later, and {_macro_path(result)}.",
@@ -231,7 +257,7 @@ def schema(result: Result, table: str | None) -> str:
         "",
         "models:",
         f"  - name: {yaml.string(model)}",
-        "    data_tests:" + " []" * (not has_tests),
+        "    data_tests:" + " []" * (not tests),
         *yaml.indented(tests, 3),
     ]
     return "\n".join(lines) + "\n"
@@ -242,7 +268,7 @@ def _test(result: Result, guard: Guard, model: str) -> Iterator[str]:
     yield f"# Key: {guard}" if guard.constraint.kind == KEY else f"# {guard}"
     rule = guard.constraint
     yield f"- {'no_worse_row_rule' if rule.terms else _generic_test(result)}:"
-    yield f"    name: {json.dumps(f'{_identifier(model)}_{guard.identifier}')}"
+    yield f"    name: {_name(model, guard.identifier)}"
     yield "    arguments:"
     if rule.terms:
         yield f"      columns: {arguments(rule.columns)}"
@@ -266,12 +292,20 @@ def _presence(result: Result, hidden: Collection[str], model: str) -> Iterator[s
     columns, sides = present(result, hidden)
     yield f"# {PRESENCE}."
     yield f"- {_generic_test(result)}_has_values:"
-    yield f"    name: {json.dumps(f'{_identifier(model)}_values_of_the_{noun(result)}')}"
+    yield f"    name: {_name(model, _values_of(result))}"
     yield "    arguments:"
     yield f"      columns: {arguments(columns)}"
     yield from ["      sides:"] * bool(sides)
     for side in sides:
         yield f"        - {{lhs: {arguments(side)}, blanks: {_blanks(result, side)}}}"
+
+
+def _name(model: str, test: str) -> str:
+    return json.dumps(f"{_identifier(model)}_{test}")
+
+
+def _values_of(result: Result) -> str:
+    return f"values_of_the_{noun(result)}"
 
 
 def _blanks(result: Result, names: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Checks for Databricks' DQX."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sdp_spark.model.constraints import KEY
 from sdp_spark.reports.exports import yaml
@@ -24,6 +25,12 @@ from sdp_spark.reports.exports.sql import (
 )
 
 _VIEW = "{{ input_view }}"
+_STATEMENTS = (
+    "alter|analyze|create|delete|drop|grant|insert|merge|optimize|refresh|replace|revoke|truncate|"
+    "update|use|zorder"
+)
+_DQX = replace(SPARK, misread=rf"(?i)(?<=[${{])\{{|\b(?=(?:{_STATEMENTS})\b).")
+"""DQX fills in `{{ a }}`. Before 0.16 it refuses a query with such a word, even in a name."""
 
 
 def checks(result: Result) -> str:
@@ -70,10 +77,8 @@ def _check(
 def _holds_in_group(result: Result, guard: Guard) -> list[str]:
     """All rows of a row's group agree with it. In a key's group, it is alone."""
     if guard.constraint.terms:
-        return [
-            f"NOT coalesce({is_broken(guard.constraint, numbers(result, guard, SPARK))}, false)"
-        ]
-    sides = cells(result, guard.columns, SPARK)
+        return [f"NOT coalesce({is_broken(guard.constraint, numbers(result, guard, _DQX))}, false)"]
+    sides = cells(result, guard.columns, _DQX)
     lhs, is_distinct = sides[: len(guard.constraint.lhs)], has_distinct_nulls(result)
     pair = f"OVER (PARTITION BY {', '.join(sides)})"
     if guard.constraint.kind == KEY:
@@ -82,7 +87,7 @@ def _holds_in_group(result: Result, guard: Guard) -> list[str]:
         agreeing = f"greatest(count({sides[-1]}) {pair}, 1)" if is_distinct else f"count(*) {pair}"
     excuses = [f"{cell} IS NULL" for cell in lhs if is_distinct]
     if guard.allowance.skips_blanks:
-        excuses = [any_is_blank(result, guard.constraint.lhs, lhs, SPARK)]
+        excuses = [any_is_blank(result, guard.constraint.lhs, lhs, _DQX)]
     return [
         f"count(*) OVER (PARTITION BY {', '.join(lhs)}) = {agreeing}",
         *(f"OR {excuse}" for excuse in excuses),
@@ -92,10 +97,10 @@ def _holds_in_group(result: Result, guard: Guard) -> list[str]:
 def _of_the_table(
     result: Result, name: str, tested: Sequence[Guard], tests_presence: bool
 ) -> list[str]:
-    queries = [when_worse(result, guard, SPARK, _VIEW) for guard in tested]
+    queries = [when_worse(result, guard, _DQX, _VIEW) for guard in tested]
     described = [guard.described() for guard in tested]
     if tests_presence:
-        queries.append(when_missing(result, unnameable(result), SPARK, _VIEW))
+        queries.append(when_missing(result, unnameable(result), _DQX, _VIEW))
         described.append(PRESENCE)
     lines = []
     for query in queries:

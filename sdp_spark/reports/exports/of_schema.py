@@ -10,7 +10,15 @@ from sdp_spark.model.errors import InputError
 from sdp_spark.model.profile import Column
 from sdp_spark.model.schema import Join, Schema, Table
 from sdp_spark.reports.exports import dbt, dbt_project, yaml
-from sdp_spark.reports.exports.sql import SPARK, Dialect, as_compared, comment, dotted_parts
+from sdp_spark.reports.exports.sql import (
+    FILLS_IN,
+    SPARK,
+    Dialect,
+    as_compared,
+    comment,
+    dotted_parts,
+    is_collated,
+)
 from sdp_spark.reports.phrases import counted
 
 _SCHEMA_PATH = "models/sdp_spark_schema.yml"
@@ -95,11 +103,11 @@ def _cells(
     columns = {column.name: column for column in table.columns}
     for name, is_loose in zip(names, join.loose or [False] * len(names), strict=True):
         column = columns.get(name) or Column(name, None)
-        cell = dialect.column(column, hides_variables=True, alias=alias)
+        cell = dialect.column(column, alias)
         cell = as_compared(cell, column, schema.options, table.source, dialect)
         if is_loose:
-            text, groups = ("string", "$1$2") if dialect is SPARK else ("text", r"\1\2")
-            cell = f"regexp_replace(CAST({cell} AS {text}), '{_WHOLE_NUMBER}', '{groups}')"
+            groups = "$1$2" if dialect.is_spark else r"\1\2"
+            cell = f"regexp_replace(CAST({cell} AS {dialect.text}), '{_WHOLE_NUMBER}', '{groups}')"
         yield cell
 
 
@@ -125,6 +133,9 @@ def constraints(schema: Schema, dialect: Dialect) -> str:
         nullable, has_primary = {c.name for c in table.columns if c.nulls}, False
         for columns, duplicates in schema.guarded_keys(table).items():
             is_primary = not (has_primary or nullable.intersection(columns))
+            if dialect.misreads(*columns):
+                lines.append(comment(f"A key of {table.name} is left out: {FILLS_IN}"))
+                continue
             if duplicates or (dialect is SPARK and not is_primary):
                 flaw = counted(duplicates, "duplicate") if duplicates else "NULLs, or a better key"
                 lines.append(comment(f"{table.name} {listed(columns)} is left out: it has {flaw}"))
@@ -140,6 +151,9 @@ def constraints(schema: Schema, dialect: Dialect) -> str:
         if join.types_differ or (join.parent, frozenset(join.parent_columns)) not in declared:
             cause = "the types differ" if join.types_differ else "its parent has no such key"
             lines.append(comment(f"{join} is left out: {cause}"))
+            continue
+        if dialect.misreads(*join.columns):
+            lines.append(comment(f"{join} is left out: {FILLS_IN}"))
             continue
         if join.orphans:
             lines.append(comment(f"{join} has {counted(join.orphans, 'orphan')}"))
@@ -157,16 +171,10 @@ def _is_short(name: str, table: Table, columns: Sequence[str]) -> bool:
 
 def dbt_files(schema: Schema, project: Path) -> tuple[dict[str, str], list[str]]:
     """By their paths in the project; and warnings about the tables that get no tests there."""
-    taken, models = dbt_project.described(project, _SCHEMA_PATH), dbt_project.resources(project)
-    warnings = [
-        f"{taken[name]} describes {name} already, so its tests are left out. Move them there from "
-        "the output of --format dbt."
-        if name in taken
-        else f"The project has no model {name}, so dbt will not run its tests. Add one."
-        for name in (table.name for table in schema.tables)
-        if name in taken or name not in models
-    ]
-    return {_SCHEMA_PATH: dbt_schema(schema, taken), _MACRO_PATH: dbt_macro()}, warnings
+    path, macro_path = (dbt_project.placed(project, each) for each in (_SCHEMA_PATH, _MACRO_PATH))
+    taken, models = dbt_project.described(project, path), [t.name for t in schema.tables]
+    warnings = dbt_project.warnings(project, models, path, "Add one.")
+    return {path: dbt_schema(schema, taken), macro_path: dbt_macro()}, warnings
 
 
 def dbt_macro() -> str:
@@ -195,7 +203,9 @@ def _model(schema: Schema, table: Table) -> list[str]:
     own, by_column = list[str](), dict[str, list[str]]()
     filled = {column.name for column in table.columns if not column.nulls}
     for columns, duplicates in schema.guarded_keys(table).items():
-        if columns[1:] or duplicates or not dbt.is_literal(columns[0]):
+        if any(is_collated(column) for column in table.columns if column.name in columns):
+            own.append("# A key is left out: dbt would not compare bytes.")
+        elif columns[1:] or duplicates or not dbt.is_literal(columns[0]):
             skips = {"skip_nulls": "true"} if schema.skips_nulls(table, columns) else {}
             own += _test(
                 "unique_together", {"columns": dbt.arguments(columns), **skips}, duplicates

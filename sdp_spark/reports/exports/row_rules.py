@@ -4,16 +4,32 @@ Every cell is read through its text, so that the column may have any type, and n
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from sdp_spark.kernels.rules.terms import DAY, FLOAT_ERROR
 from sdp_spark.model.constraints import ORDER, SUM, Constraint
 from sdp_spark.model.layouts import DATE_LAYOUTS, ISO, MONTHS, NUMBER
 
 
-def as_number(cell: str, layout: str, is_spark: bool) -> str:
+class Flavour(NamedTuple):
+    text: str
+    number: str
+    group: str
+    """How a replacement names a group of its pattern."""
+    position: str = "position({part} IN {whole})"
+
+
+FLAVOURS = {
+    "spark": Flavour("string", "double", "'${}'"),
+    "bigquery": Flavour("string", "float64", r"r'\{}'", "strpos({whole}, {part})"),
+    "other": Flavour("text", "double precision", r"'\{}'"),
+}
+
+
+def as_number(cell: str, layout: str, engine: str) -> str:
     """NULL if it cannot be read."""
-    text = f"lower(CAST({cell} AS {'string' if is_spark else 'text'}))"
-    kind, mark = ("double", "$") if is_spark else ("double precision", "\\")
+    flavour = FLAVOURS[engine]
+    text, kind = f"lower(CAST({cell} AS {flavour.text}))", flavour.number
 
     def when(pattern: str, number: str) -> str:
         return (
@@ -21,7 +37,7 @@ def as_number(cell: str, layout: str, is_spark: bool) -> str:
         )
 
     def group(pattern: str, number: int) -> str:
-        return f"regexp_replace({text}, '{pattern}', '{mark}{number}')"
+        return f"regexp_replace({text}, '{pattern}', {flavour.group.format(number)})"
 
     def time(name: str) -> str:
         pattern, order = DATE_LAYOUTS[name]
@@ -30,7 +46,8 @@ def as_number(cell: str, layout: str, is_spark: bool) -> str:
             for at, part in enumerate([*order, "hour", "minute", "second"], start=1)
         }
         if "M" in order:
-            parts["m"] = f"(position({group(pattern, order.index('M') + 1)} IN '{MONTHS}') + 3) / 4"
+            month = group(pattern, order.index("M") + 1)
+            parts["m"] = f"({flavour.position.format(part=month, whole=repr(MONTHS))} + 3) / 4"
         hour, half = parts["hour"], group(pattern, 7)
         shift = f"CASE {half} WHEN 'am' THEN 0 WHEN 'pm' THEN 12 END"
         parts["hour"] = f"coalesce({shift} + {hour} - 12 * floor({hour} / 12), {hour})"

@@ -21,47 +21,60 @@ from sdp_spark.reports.exports.guards import (
     present,
     unnameable,
 )
-from sdp_spark.reports.exports.row_rules import as_number, is_broken, value_names
+from sdp_spark.reports.exports.row_rules import FLAVOURS, as_number, is_broken, value_names
 from sdp_spark.reports.phrases import name_of
 
-_VARIABLE = re.compile(r"(?<=[${])\{")
-"""Spark fills in `${a}`, and DQX `{{ a }}`, even between quotes."""
 _PART = r'[^\W\d]\w*|`(?:[^`]|``)+`|"(?:[^"]|"")+"'
 
 
 @dataclass(frozen=True)
 class Dialect:
     quote: str
-    has_backslashes: bool = False
-    """Whether a backslash is an escape in a string."""
+    engine: str = "other"
+    """As `row_rules.FLAVOURS` names it."""
+    misread: str = "(?!)"
+    """A pattern of the characters that Spark, or a tool, would misread even between quotes."""
+
+    @property
+    def is_spark(self) -> bool:
+        return self.engine == "spark"
 
     @property
     def text(self) -> str:
         """The name of the type."""
-        return "string" if self.has_backslashes else "text"
+        return FLAVOURS[self.engine].text
 
     def name(self, name: str) -> str:
         return self.quote + name.replace(self.quote, 2 * self.quote) + self.quote
 
     def string(self, text: str) -> str:
-        if self.has_backslashes:
-            escaped = re.sub(r"[\\']", r"\\\g<0>", text)
-            return "'" + _VARIABLE.sub(r"\\u007b", escaped) + "'"
-        return "'" + text.replace("'", "''") + "'"
+        if not self.is_spark:
+            return "'" + text.replace("'", "''") + "'"
+        escaped = re.sub(r"[\\']", r"\\\g<0>", text)
+        return "'" + re.sub(self.misread, lambda found: f"\\u{ord(found[0]):04x}", escaped) + "'"
 
-    def column(self, column: Column, hides_variables: bool = False, alias: str = "") -> str:
-        names = list(map(self.name, column.path or [column.name]))
-        names[0] = f"{alias}.{names[0]}" if alias else names[0]
-        first, *fields = names
-        if hides_variables and self.has_backslashes and any(map(_VARIABLE.search, names)):
-            return f"IDENTIFIER({self.string('.'.join(names))})"
+    def misreads(self, *names: str) -> bool:
+        return any(re.search(self.misread, name) for name in names)
+
+    def column(self, column: Column, alias: str = "") -> str:
+        first, *fields = map(self.name, column.path or [column.name])
+        first = f"{alias}.{first}" if alias else first
+        if self.misreads(first, *fields):
+            return self._identifier([first, *fields])
         return ".".join([f"({first})" if fields else first, *fields])
 
     def table(self, parts: Sequence[str]) -> str:
-        return ".".join(map(self.name, parts))
+        names = list(map(self.name, parts))
+        return self._identifier(names) if self.misreads(*names) else ".".join(names)
+
+    def _identifier(self, names: Sequence[str]) -> str:
+        """A string can have escapes, which a name cannot."""
+        return f"IDENTIFIER({self.string('.'.join(names))})"
 
 
-SPARK = Dialect("`", has_backslashes=True)
+SPARK = Dialect("`", "spark", misread=r"(?<=\$)\{")
+FILLS_IN = "Spark would take part of a column's name for a variable, and fill it in"
+"""It does so with `${a}`, anywhere in a statement. Only a query has a way around that."""
 DIALECTS = {"spark": SPARK, "postgres": Dialect('"'), "duckdb": Dialect('"')}
 
 
@@ -192,7 +205,7 @@ def _row_rule_worse(result: Result, guard: Guard, dialect: Dialect, table: str) 
 def numbers(result: Result, guard: Guard, dialect: Dialect) -> list[str]:
     """The values that a row rule compares."""
     own = zip(cells(result, guard.columns, dialect), guard.constraint.terms, strict=True)
-    return [as_number(cell, term.format, dialect is SPARK) for cell, term in own]
+    return [as_number(cell, term.format, dialect.engine) for cell, term in own]
 
 
 def _worse(guard: Guard, source: Sequence[str]) -> list[str]:
@@ -212,7 +225,10 @@ def _worse(guard: Guard, source: Sequence[str]) -> list[str]:
 def cells(result: Result, names: Sequence[str], dialect: Dialect) -> list[str]:
     """Each column's value, as the result compared it."""
     columns = {column.name: column for column in result.columns}
-    return [_cell(columns[name], result, dialect, hides_variables=True) for name in names]
+    return [
+        as_compared(dialect.column(column), column, result.options, result.source, dialect)
+        for column in map(columns.__getitem__, names)
+    ]
 
 
 def _from(query: Sequence[str], alias: str) -> list[str]:
@@ -225,13 +241,13 @@ def _group_by(names: Sequence[str]) -> list[str]:
 
 def _violating_groups(result: Result, fd: Guard, dialect: Dialect, table: str) -> Iterator[str]:
     """DISTINCT and GROUP BY keep NULL as a value, where count(DISTINCT) and <> would skip it."""
-    columns = {column.name: column for column in result.columns}
-    sides = {name: _cell(columns[name], result, dialect) for name in fd.columns}
+    aliases = [name.replace("{", " {") if dialect.misreads(name) else name for name in fd.columns]
+    sides = dict(zip(aliases, cells(result, fd.columns, dialect), strict=True))
     selected = ", ".join(
         cell if cell == dialect.name(name) else f"{cell} AS {dialect.name(name)}"
         for name, cell in sides.items()
     )
-    *keys, right = map(dialect.name, fd.columns)
+    *keys, right = map(dialect.name, aliases)
     count = "violations"
     while count in map(str.lower, sides):
         count += "_"
@@ -245,9 +261,19 @@ def _violating_groups(result: Result, fd: Guard, dialect: Dialect, table: str) -
     yield f"HAVING {values} > 1"
 
 
-def _cell(column: Column, result: Result, dialect: Dialect, hides_variables: bool = False) -> str:
-    cell = dialect.column(column, hides_variables)
-    return as_compared(cell, column, result.options, result.source, dialect)
+def as_bytes(cell: str, column: Column) -> str:
+    """Spark groups and joins by a column's collation, where we compare bytes."""
+    if not is_collated(column):
+        return cell
+    return f"collate({cell if _is_string(column) else f'to_json({cell})'}, 'UTF8_BINARY')"
+
+
+def is_collated(column: Column) -> bool:
+    return "string collate " in column.type
+
+
+def _is_string(column: Column) -> bool:
+    return column.type.partition(" collate ")[0] == "string"
 
 
 def as_compared(
@@ -259,7 +285,8 @@ def as_compared(
         *[""] * bool(options.get("trim") and source.kind in ("csv", "excel")),
     ]
     folds = ["trim"] * bool(options.get("trim")) + ["lower"] * bool(options.get("ignore_case"))
-    if column.type != "string" or not (markers or folds):
+    cell = as_bytes(cell, column) if dialect.is_spark else cell
+    if not _is_string(column) or not (markers or folds):
         return cell
 
     def folded(text: str) -> str:
