@@ -82,7 +82,8 @@ def check(
             with. With a schema, `data` is its sources, and its keys and likely joins are checked.
         max_error: The rows to fix that each FD may have, on top of an audit's: an int is rows, a
             float a share of them.
-        max_duplicates: The same for each key. By default none, but `max_error` for `keys`.
+        max_duplicates: The same for each key. By default `max_error`, but none for a key that had
+            no duplicates in `against`.
         examples: How many of the worst groups to show. With 0, the report has no table values.
         engine: As for `discover`, like `scratch` and `progress`.
 

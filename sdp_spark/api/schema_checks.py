@@ -56,7 +56,8 @@ def check_schema(
     for (table, columns, then), end in zip(keys, of_keys, strict=True):
         found = counts[end, end]
         wrong = found.duplicates(saved.skips_nulls(table, columns))
-        most = Allowance(then, table.rows).among(found.rows) + tolerance.duplicates(found.rows)
+        most = Allowance(then, table.rows).among(found.rows)
+        most += tolerance.duplicates(found.rows, was_unique=not then)
         facts = not wrong, wrong <= most, found.rows - wrong, found.shared_values, wrong
         key_checks.append(KeyCheck(columns, *facts, (), most, table.name))
     rows = {child.table: found.rows for (child, _), found in counts.items()}

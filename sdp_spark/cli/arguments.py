@@ -180,7 +180,7 @@ def _add_check_options(parser: argparse.ArgumentParser) -> None:
         "--max-duplicates",
         type=_rows_or_share,
         metavar="N[%]",
-        help="the same for keys (default: none, but --max-error for a --key)",
+        help="the same for keys (default: --max-error, but none for a saved key that was unique)",
     )
     add(
         "--examples",

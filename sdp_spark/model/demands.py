@@ -91,7 +91,8 @@ class Demands:
         """The wrong rows that the user allows, on top of its allowance."""
         if constraint.kind != KEY:
             return tolerance.allowed(rows)
-        return tolerance.duplicates(rows, is_stated=constraint.identity not in self.allowances)
+        saved = self.allowances.get(constraint.identity)
+        return tolerance.duplicates(rows, was_unique=saved is not None and not saved.wrong_rows)
 
     def missing(
         self, rows: int, columns: Iterable[Column], verdicts: Iterable[Verdict]

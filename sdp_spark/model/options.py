@@ -112,10 +112,13 @@ class Tolerance:
     def allowed(self, rows: int) -> int:
         return math.floor(_in_rows(self.max_error, rows))
 
-    def duplicates(self, rows: int, is_stated: bool = False) -> int:
-        """`max_error` stands in only for a key that the user states, never for a saved one."""
+    def duplicates(self, rows: int, was_unique: bool) -> int:
+        """`max_error` stands in, but not for a key that a saved result found without duplicates.
+
+        That margin is for dirt that varies by chance, and would let a small load in twice.
+        """
         if self.max_duplicates is None:
-            return self.allowed(rows) if is_stated else 0
+            return 0 if was_unique else self.allowed(rows)
         return math.floor(_in_rows(self.max_duplicates, rows))
 
 

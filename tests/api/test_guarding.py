@@ -129,14 +129,21 @@ def test_the_audited_table_passes_and_one_more_wrong_row_fails(rows, wrong):
     assert verdicts(dirty(3 * rows, 3 * wrong + 1)) == [False, False]
 
 
+def test_a_key_that_was_unique_gets_only_a_margin_of_its_own():
+    table, audit = dirty(200, 1), audit_of_dirty(100, 0)
+    report = sdp_spark.check(table, against=audit, max_error=0.05)
+    assert (report.checks[0].ok, report.keys[0].ok) == (True, False)
+    assert sdp_spark.check(table, against=audit, max_error=1, max_duplicates=0.005).ok
+
+
 def test_margins_come_on_top_and_what_is_stated_is_strict():
     table, audit = dirty(200, 11), audit_of_dirty(100, 3)
-    report = sdp_spark.check(table, against=audit, max_error=5)
+    report = sdp_spark.check(table, against=audit, max_error=5, max_duplicates=0)
     assert (report.checks[0].ok, report.keys[0].ok) == (True, False)
     report = sdp_spark.check(table, against=audit, max_duplicates=5)
     assert (report.checks[0].ok, report.keys[0].ok) == (False, True)
     assert not sdp_spark.check(table, keys="id", max_error=11, max_duplicates=0).ok
-    report = sdp_spark.check(table, against=audit, max_error=5, max_duplicates=0.025)
+    report = sdp_spark.check(table, against=audit, max_error=5)
     allowed = report.keys[0].allowed_duplicates, report.checks[0].allowed_rows_to_fix
     assert (report.ok, allowed, report.allowed_rows_to_fix) == (True, (11, 11), 5)
     report = sdp_spark.check(table, "() -> value", keys="id", against=audit, max_error=5)

@@ -89,10 +89,10 @@ def test_max_error_and_accept_loosen_an_audit_and_must_hold_tightens_it(audited)
     assert shop.night() == (1, "broken", {"zip -> city": "broken"})
     shop.write([*shop.rows, (0, "typo", "NO", 1)])
     shop.configure(AGAINST + "max_error = 1")
-    assert shop.night() == (1, "broken", {"zip -> city": "tolerated", "id": "broken"})
-    shop.configure(AGAINST + "max_error = 1\nmax_duplicates = 1")
-    assert shop.night() == shop.night()
     assert shop.night() == (0, "ok", {"zip -> city": "tolerated", "id": "tolerated"})
+    shop.configure(AGAINST + "max_error = 1\nmax_duplicates = 0")
+    strict = (1, "broken", {"zip -> city": "tolerated", "id": "broken"})
+    assert shop.night() == shop.night() == strict
     shop.configure(AGAINST + 'accept = ["zip -> city"]')
     assert shop.night() == (1, "broken", {"id": "broken"})
 
