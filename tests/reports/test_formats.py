@@ -137,10 +137,12 @@ def test_an_audit_and_a_profile_each_replace_only_their_own_dbt_tests(tmp_path):
     assert tests_after("audit") == [both[-3], ANY, *audited]
 
 
-def test_dqx_gets_no_query_with_a_word_that_its_early_releases_refuse():
+def test_dqx_gets_nothing_that_its_early_releases_refuse():
     audit = sdp_spark.audit(pa.table({"Land Use": [1, 2]}), null="drop")
-    (check,) = yaml.safe_load(replace(audit, keys=(Key(("Land Use",), 1),)).render("dqx"))
-    assert not re.search(r"(?i)\b(use|drop)\b", check["check"]["arguments"]["query"])
+    audit = replace(audit, keys=(Key(("Land Use",), 0),))
+    of_rows, of_table = (each["check"]["arguments"] for each in yaml.safe_load(audit.render("dqx")))
+    assert of_rows["name"] == "key_land_use"
+    assert not re.search(r"(?i)\b(use|drop)\b", of_table["query"])
 
 
 @pytest.mark.parametrize("name", ["a: b #", "\U0001f600 \x85\u2028\n- x", "\\'", "\U000e0001"])

@@ -65,7 +65,8 @@ _AUDIT_TEST = """\
     {%- do cells.append(no_worse_than_audited_column(name) ~ " as lhs" ~ loop.index) %}
 {%- endfor %}
 {#- To a key, no two rows agree. Nor do two NULLs that are distinct. #}
-{%- set right = "cast(null as int)" if rhs is none else no_worse_than_audited_column(rhs) %}
+{%- set right = dbt.cast("null", dbt.type_int()) if rhs is none
+    else no_worse_than_audited_column(rhs) %}
 {%- set kept = "max(n)" if rhs is not none and nulls == "equal"
     else "max(case when rhs is null then 1 else n end)" %}
 {%- if blanks %}

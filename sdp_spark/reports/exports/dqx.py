@@ -46,7 +46,9 @@ def checks(result: Result) -> str:
         ):  # a window over all rows would be a single task
             of_the_table.append(guard)
         else:
-            expression = yaml.block("expression", _holds_in_group(result, guard))
+            # Without a name here too, DQX 0.12 makes one of the expression, and fails on two lines.
+            expression = [f"name: {guard.identifier}"]
+            expression += yaml.block("expression", _holds_in_group(result, guard))
             message, is_weak = f"Broken. {guard.described()}", bool(guard.weaknesses)
             lines += _check(guard.identifier, message, is_weak, "sql_expression", expression)
     # A query has one criticality, so a lost column joins the others only if they are errors too.
