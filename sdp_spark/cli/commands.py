@@ -129,9 +129,10 @@ def _write(result: Profile | Audit | Schema, output: Output, style: formats.Styl
     def dbt_files(project: Path) -> Mapping[str, str]:
         from sdp_spark.reports.exports import dbt, of_schema
 
-        if not isinstance(result, Schema):
-            return dbt.project_files(result, style.table)
-        files, warnings = of_schema.dbt_files(result, project)
+        if isinstance(result, Schema):
+            files, warnings = of_schema.dbt_files(result, project)
+        else:
+            files, warnings = dbt.project_files(result, style.table, project)
         for warning in warnings:
             tell(f"warning: {warning}")
         return files
