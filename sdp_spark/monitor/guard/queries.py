@@ -93,7 +93,7 @@ class _Query:
             return " > ".join(f"{'TRY_' * any(texts)}CAST({cell} AS {kind})" for cell in cells)
         engine = "spark" if self._dialect == SPARK else "other"
         numbers = (
-            as_number(c, t.format, engine == "spark") for c, t in zip(cells, terms, strict=True)
+            as_number(c, t.format, engine) for c, t in zip(cells, terms, strict=True)
         )
         return is_broken(rule.constraint, list(numbers))
 
