@@ -5,7 +5,7 @@ It learns from four weeks. Every tenth night first gets a faulty load, which is 
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from itertools import cycle
 from pathlib import Path
@@ -22,7 +22,10 @@ from sdp_spark.monitor.config import load_config
 
 _START, _DAY = datetime(2013, 1, 2, 1, tzinfo=UTC).timestamp(), 86_400
 _LEARNT_FROM = 28
-_TABLES = {"nycflights13": growing.flights, "orders": lambda: growing.orders(365, seed=1)}
+_TABLES: dict[str, Callable[[], Growing]] = {
+    "nycflights13": growing.flights,
+    "orders": lambda: growing.orders(365, seed=1),
+}
 
 
 def _monitor(config: Path) -> Run:

@@ -92,9 +92,7 @@ class _Query:
             kind = "date" if any(term.rounding for term in terms) else "timestamp"
             return " > ".join(f"{'TRY_' * any(texts)}CAST({cell} AS {kind})" for cell in cells)
         engine = "spark" if self._dialect == SPARK else "other"
-        numbers = (
-            as_number(c, t.format, engine) for c, t in zip(cells, terms, strict=True)
-        )
+        numbers = (as_number(c, t.format, engine) for c, t in zip(cells, terms, strict=True))
         return is_broken(rule.constraint, list(numbers))
 
     def orphans(self, join: Rule, parent: "_Query") -> list[str]:
