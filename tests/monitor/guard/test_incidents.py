@@ -1,0 +1,159 @@
+"""Each kind of incident, in each way that a table can be stored."""
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+import pytest
+
+from benchmarks import growing
+
+DAY = 86_400
+
+
+@pytest.mark.parametrize("layout", growing.LAYOUTS)
+def test_a_fault_is_caught_and_listed_and_passes_once_it_is_mended(lake, layout):
+    if layout == "delta":
+        pytest.importorskip("deltalake")
+    lake.start(layout=layout, parents=True)
+    assert [lake.load() for _ in range(3)] == [(0, [])] * 3
+    for name in growing.faults(lake.table, 1):
+        if name in growing.LAYOUTS[layout].lacks:
+            continue
+        kind, rows = growing.faults(lake.table, lake.day)[name]
+        code, kinds = lake.load(rows)
+        assert (name, code, kinds[:1]) == (name, 1, [kind])
+        if kind not in ("volume", "columns"):
+            incident = lake.incidents[0]
+            assert len(duckdb.sql(incident["query"]).fetchall()) >= incident["rows"] > 0, name
+        assert (name, lake.mend()) == (name, (0, []))
+
+
+def test_an_incident_says_what_since_when_where_and_which_rows(lake):
+    lake.start()
+    learnt, load = lake.run["started_at"], lake.table.loads[lake.day]
+    wrong = pa.array(["kind 9"] * 100 + load["category"].to_pylist()[100:])
+    assert lake.load(load.set_column(6, "category", wrong)) == (1, ["rule"])
+    (incident,) = (each for each in lake.incidents if each["subject"] == "product -> category")
+    listed = duckdb.sql(incident["query"]).to_arrow_table()
+    assert (lake.run["new_rows"], incident["rows"]) == (len(load), len(listed))
+    assert set(listed["order_id"].to_pylist()) >= set(load["order_id"].to_pylist()[:100])
+    assert incident["since"] == learnt
+    assert incident["found_in"] == ["loaded=2013-01-11/part-0.parquet"]
+    code, out, _ = lake.command("monitor")
+    assert code == 1
+    for text in ("product -> category", "is usual", "loaded=2013-01-11", "SELECT", "--accept"):
+        assert text in out
+
+
+def test_the_first_run_says_what_it_watches_and_a_good_night_is_one_line(lake):
+    lake.start(parents=True)
+    learnt = "\n".join(lake.run["notices"])
+    for text in ("unique (order_id)", "product -> category", "shipped_on", "customers"):
+        assert text in learnt
+    lake.loads[lake.day] = lake.table.loads[lake.day]
+    lake.stored.write(lake.loads, lake.now)
+    code, out, _ = lake.command("monitor")
+    assert (code, out.count("orders"), out.count("customers")) == (0, 1, 1)
+
+
+def test_a_bad_load_never_becomes_normal(lake):
+    lake.start()
+    assert [lake.load(lake.fault("5% dirt")) for _ in range(8)] == [(1, ["rule"])] * 8
+    assert lake.night() == (1, ["rule"])
+    assert lake.load() == (0, [])
+    assert "still there" in lake.run["notices"][0]
+
+
+def test_good_loads_do_not_hide_a_bad_one_from_a_monitor_that_missed_nights(lake):
+    lake.start()
+    lake.loads[lake.day] = lake.fault("5% dirt")
+    for _ in range(6):
+        lake.loads[lake.day] = lake.table.loads[lake.day]
+    assert lake.load() == (1, ["rule"])
+    assert lake.incidents[0]["found_in"] == ["loaded=2013-01-11/part-0.parquet"]
+
+
+def test_a_load_that_does_not_come(lake):
+    lake.start('expect_every = "1d"')
+    assert (lake.load(), lake.night(later=DAY // 2)) == ((0, []), (0, []))
+    assert lake.run["unchanged"]
+    assert [lake.night(later=DAY) for _ in range(2)] == [(1, ["stale"])] * 2
+    assert lake.load() == (0, [])
+
+
+def test_a_table_that_shrinks_night_after_night(lake):
+    lake.loads = dict(enumerate(lake.table.loads))
+    lake.start()
+    found = []
+    for day in range(4):
+        del lake.loads[day]
+        found.append(lake.night(later=DAY))
+    assert found == [(0, []), (0, []), (1, ["volume"]), (1, ["volume"])]
+
+
+def test_a_table_that_keeps_a_window_of_days_is_not_shrinking(lake):
+    lake.start()
+    for day in range(15):
+        del lake.loads[day]
+        assert lake.load() == (0, [])
+
+
+def test_a_table_that_loses_every_file(lake):
+    lake.start()
+    lake.loads.clear()
+    assert lake.night() == (1, ["volume"])
+
+
+def test_old_rows_that_lose_their_parents(lake):
+    lake.start(parents=True)
+    customers, path = lake.table.parents["customers"], lake.folder / "customers.parquet"
+    pq.write_table(customers.slice(50), path)
+    assert [lake.night() for _ in range(2)] == [(1, ["join"])] * 2
+    pq.write_table(customers, path)
+    assert lake.night() == (0, [])
+
+
+def test_a_join_whose_parent_cannot_be_read_does_not_pass(lake):
+    lake.start(parents=True)
+    (lake.folder / "customers.parquet").write_text("no")
+    lake.load()
+    assert [run["status"] for run in lake.runs] == ["incomplete", "failed"]
+
+
+def test_a_rewritten_partition_is_new_again(lake):
+    lake.start()
+    load = lake.loads[4]
+    lake.loads[4] = load.set_column(10, "channel", pa.nulls(len(load), pa.string()))
+    assert (lake.night(), lake.run["new_rows"]) == ((1, ["blanks"]), len(load))
+    lake.loads[4] = load.slice(0, 40)
+    assert lake.night() == (1, ["volume"])
+    lake.loads[4] = load
+    assert lake.night() == (0, [])
+
+
+def test_compaction_is_no_load(lake):
+    lake.start()
+    folder, load = lake.stored.path / "loaded=2013-01-03", lake.loads[2]
+    (folder / "part-0.parquet").unlink()
+    is_web = pc.fill_null(pc.equal(load["channel"], "web"), False)
+    pq.write_table(load.filter(is_web), folder / "a.parquet")
+    pq.write_table(load.filter(pc.invert(is_web)), folder / "b.parquet")
+    assert (lake.night(), lake.run["new_rows"]) == ((0, []), 0)
+
+
+def test_appended_files_of_one_folder(lake):
+    def write(name, rows):
+        pq.write_table(rows, lake.folder / "flat" / f"{name}.parquet")
+
+    lake.start()
+    (lake.folder / "flat").mkdir()
+    for day, load in lake.loads.items():
+        write(f"orders_{day}", load)
+    lake.config.write_text('[[sources]]\npath = "flat"\nguard = true')
+    assert lake.night() == (0, [])
+    write("orders_10", lake.table.loads[10])
+    assert lake.night() == (0, [])
+    write("orders_10 (copy)", lake.table.loads[10])
+    assert lake.night() == (1, ["duplicates"])
+    assert lake.incidents[0]["rows"] == len(lake.table.loads[10])
