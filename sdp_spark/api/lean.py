@@ -1,4 +1,10 @@
-"""Lean runs: search a prefix, and read whole only the columns that its candidates have."""
+"""Lean runs: search a prefix, and read whole only the columns that its candidates have.
+
+The prefix has every column and one row in four, from eight places in local files or from the start
+of a DataFrame. The usual search runs on `engines.narrow`, and `parts` reads what each batch lacks,
+by family. A candidate that is likely to be past the cap is first tried on a longer prefix of its
+own columns.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager

@@ -1,4 +1,8 @@
-"""The shuffle of every aggregation, and the way of its results to the driver."""
+"""The shuffle of every aggregation, and the way of its results to the driver.
+
+Nothing is cut into more than 256 pieces: more buckets or blocks take another of the `levels`.
+Results are joined in levels too, so the driver collects at most 256.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The audit's counts. They leave out rows with a blank left-hand cell, and keep the exceptions."""
+"""The audit's counts. They leave out rows with a blank left-hand cell, and keep the exceptions.
+
+Under skew, the entries follow their groups' most frequent values, and are judged 64 MB at a time.
+"""
 
 from __future__ import annotations
 

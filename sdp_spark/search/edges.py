@@ -1,4 +1,10 @@
-"""The difference sets known so far, and the hypergraph that they induce for a right-hand side."""
+"""The difference sets known so far, and the hypergraph that they induce for a right-hand side.
+
+Columns that are past the cap leave the hypergraph, so its edges shrink and merge.
+
+A large shuffle sends only a candidate's own columns. In its counterexamples the other columns may
+differ, so they stay in the edge, but no FD to them is refuted.
+"""
 
 from collections.abc import Collection, Iterable
 from functools import reduce

@@ -1,4 +1,8 @@
-"""The best confirmed FDs, and the threshold that they set for all trees."""
+"""The best confirmed FDs, and the threshold that they set for all trees.
+
+The order is total, and there is no threshold until k FDs are known. The paper's Algorithm 1 pops
+before its heap is full, and its ties depend on the order of the search.
+"""
 
 import sys
 from bisect import insort

@@ -1,4 +1,7 @@
-"""The global best-first scheduler: the nodes with the fewest groups go next, from any tree."""
+"""The global best-first scheduler: the nodes with the fewest groups go next, from any tree.
+
+Once too many nodes wait, the walk goes depth first, which bounds its memory.
+"""
 
 import math
 

@@ -1,4 +1,13 @@
-"""The search from start to end: deepen to find a threshold, then prove that nothing beats it."""
+"""The search from start to end: deepen to find a threshold, then prove that nothing beats it.
+
+A tree's hypergraph is built only when the scheduler reaches it, which on a wide table is seldom. On
+Spark, the first pairs of columns are counted with the first batch if there is a sample. That saves
+a pass over the table.
+
+A run that is stopped knows a floor for each right-hand side. An FD that it has not confirmed is
+past the last ceiling, lies below an unfinished node, or contains a deferred one, and each of those
+has a bound. FDs with fewer groups than every floor have their final rank.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

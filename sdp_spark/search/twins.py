@@ -1,6 +1,8 @@
 """Twins: columns that determine each other. In an FD, any of them can stand for another.
 
 So the search uses only the first of each class, and the ranking spells out the rest.
+
+They have the same groups, so a swap keeps an FD true, minimal and equal in redundancy.
 """
 
 import heapq

@@ -6,6 +6,20 @@ below a node that is open, dead, closed, or set aside: as not minimal, or until 
 The hypergraphs grow, so a node that was not minimal may become so. The walk is finished when
 nothing that was set aside can go on. It has then met every minimal hitting set of the final
 hypergraphs that is within the limit. Each FD contains one of those, and they are all FDs.
+
+To see that none is lost, follow a minimal FD X -> A down from the root. It lies below exactly one
+child of each node. It hits every real difference set, so it meets no dead node. No proper subset of
+X is an FD, so a leaf on the way is refuted and gains an edge. Only a node that is not yet minimal
+can stop it, and that waits on a shelf until its tree has grown. To cut it for good, as the paper
+does, is sound only if siblings are finished one by one, fewest candidates first. Chunks and the
+scheduler do not keep that order.
+
+A node is deferred if its question waits for a batch, or if it only seemed to be past the ceiling.
+It is shelved too, and judged again after each batch. If a node that did not fit on a shelf could
+still matter, the trees are walked again, with all that was learnt.
+
+Node by node, nearly all of the time would be the interpreter's. Steps start small and grow with the
+walk, since a large one tries much that a threshold would have spared.
 """
 
 import math

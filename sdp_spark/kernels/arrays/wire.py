@@ -1,4 +1,7 @@
-"""Lists of flat arrays as bytes. Unlike a pickle, this reads the same under every numpy."""
+"""Lists of flat arrays as bytes. Unlike a pickle, this reads the same under every numpy.
+
+The JVM's work is by the byte, so arrays of small numbers travel in narrower types.
+"""
 
 from __future__ import annotations
 

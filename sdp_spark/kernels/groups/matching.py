@@ -1,6 +1,8 @@
 """Lower bounds on the rows to fix of X -> A, for every A at once.
 
 Of two rows that agree on X and differ on A, one must be fixed. So pairs that share no row add up.
+
+The pairs are found by a hash, and then compared code by code.
 """
 
 import numpy as np

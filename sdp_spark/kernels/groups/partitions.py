@@ -1,4 +1,7 @@
-"""Stripped partitions: the groups of a column set, less the rows known to be alone."""
+"""Stripped partitions: the groups of a column set, less the rows known to be alone.
+
+They are refined by hashing into slots, and not by a sort: `arrays.grouping` says why.
+"""
 
 from __future__ import annotations
 

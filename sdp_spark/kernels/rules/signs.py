@@ -1,4 +1,14 @@
-"""Breaking a rule makes a cell possibly wrong. Only a second sign makes that likely."""
+"""Breaking a rule makes a cell possibly wrong. Only a second sign makes that likely.
+
+Real exceptions are as scattered as dirt is, so how they lie proves little.
+
+A witness is another column that follows the same left side. Enough must agree with the row's group,
+and one of them must nearly name the thing by itself. They count only for a steady rule. A witness
+that differs shows a namesake, and clears the row unless many more agree.
+
+A blank or an odd value is explained by a value of another column whose rows are mostly alike in
+this. Values with few rows explain together, if chance would make a tenth as many such rows.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,19 @@
-"""The steps of an audit: what the columns hold, the keys, the rules, and the suspects."""
+"""The steps of an audit: what the columns hold, the keys, the rules, and the suspects.
+
+1. Columns. 256 values of each, chosen by hash, tell numbers, measures, times and GUIDs apart, and
+   what stands for a blank.
+2. Keys. Samples propose sets that are unique where chance would have made many collisions, and the
+   best are counted. The best key's copies are marked, and have no vote in what follows.
+3. Rules. Each left-hand column must earn its place on a sample (`kernels.rules.dependence`), in the
+   rows where all the cells are filled. What passes is counted.
+4. Row rules. On the uniform sample, each pair of times is tried as an order, and each triple of
+   numbers on 12 rows and then on 4,096. An identity must fail once any one term is shuffled.
+5. Spellings. Values are shuffled by a hash of their letters and digits, and only those that collide
+   are compared.
+6. Suspects. Each block gets its exceptions, with the texts and counts of their values.
+
+`kernels.rules.thresholds` has every number behind these judgements.
+"""
 
 from __future__ import annotations
 

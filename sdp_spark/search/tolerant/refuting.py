@@ -1,4 +1,9 @@
-"""Spares the whole table's count for candidates that are out, too narrowly for a sample."""
+"""Spares the whole table's count for candidates that are out, too narrowly for a sample.
+
+One that fails narrowly has too few wrong rows in a random sample, so such candidates are refuted
+together on the rows in dispute. A sample also misses the groups that rare values make, so those
+near the cap have their rows hashed into a bitmap, whose set bits bound their groups.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable

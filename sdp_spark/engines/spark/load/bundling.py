@@ -3,6 +3,8 @@
 The JVM's conversion to Arrow is most of the scan's time, and it costs by the cell. Bundled, 15
 string columns cross twice as fast. Each string is followed by a control character. If a value holds
 that character, the count of them is off, and the table is scanned again without bundling.
+
+That character is U+001F. A value that is U+001E alone causes a second scan too.
 """
 
 from __future__ import annotations

@@ -2,6 +2,10 @@
 
 A route sends rows to buckets by a pivot: columns that each of its left-hand sides contains. A
 bucket then holds whole groups, so the buckets' counts add up and an FD holds if it holds in each.
+
+A pivot's most frequent value must fit in a bucket, so a mostly NULL column is not chosen. A bucket
+that overflows all the same gives up before it fills the worker, and its questions get a finer
+pivot.
 """
 
 import math
