@@ -1,4 +1,16 @@
-"""What a table can be checked for. Engines, reports, exports and the monitor all take this type."""
+"""What a table can be checked for. Engines, reports, exports and the monitor all take this type.
+
+To add a kind of row rule, say `a / b = c`:
+
+1. Add `ORDER._replace(pattern="{0} / {1} = {2}", name="quotient")` to `ROW_KINDS`.
+2. In `kernels.rules.terms.breaks`, say which rows break it. Both engines then count it.
+3. In `reports.exports.row_rules.is_broken`, say the same in SQL. All exports use that.
+4. In `kernels.rules.row_screening`, have the audit propose it.
+
+A kind that compares rows is read in `passes.counting.Counting.read`, and its SQL is in
+`when_worse`. Reports, JUnit, `--against` and the exports' names and limits take their words from
+the `Kind`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""What an engine does for a pass: it runs tasks over its blocks, and moves their output."""
+"""What an engine does for a pass: it runs tasks over its blocks, and moves their output.
+
+Tasks are pickled by value for the executors, with every function and module that they name. So a
+task may use only numpy, pyarrow and pyspark, and must not name a driver's module such as
+`cluster.keyed`. It must hold no numpy array or type as a constant and no `cached_property`, and its
+module must postpone annotations, since those pickles differ between numpy 1 and 2.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias, TypeVar
