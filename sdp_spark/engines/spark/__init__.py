@@ -4,7 +4,7 @@
 dictionary-encoded and sampled for difference sets. `validate` answers a batch: `routes` sends each
 question by way of `few_groups` or `near_keys`.
 
-No answer rests on a hash. Blocks are matched by 64-bit fingerprints, and `load.cardinalities`
+The ranking rests on no hash. Blocks are matched by 64-bit fingerprints, and `load.cardinalities`
 compares the real values behind equal ones. After a collision the table is scanned again with
 another seed, and after five the run fails.
 """
