@@ -3,6 +3,7 @@
 It learns from four weeks. Every tenth night first gets a faulty load, which is then mended.
 """
 
+import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -21,7 +22,7 @@ from sdp_spark.monitor import running
 from sdp_spark.monitor.config import load_config
 
 _START, _DAY = datetime(2013, 1, 2, 1, tzinfo=UTC).timestamp(), 86_400
-_LEARNT_FROM = 28
+_LEARNT_FROM, _KEPT_RUNS = 28, 10
 _TABLES: dict[str, Callable[[], Growing]] = {
     "nycflights13": growing.flights,
     "orders": lambda: growing.orders(365, seed=1),
@@ -54,6 +55,9 @@ class Nights:
         with mock.patch.object(running, "time") as clock:
             clock.time.return_value = self._now + 3600
             run = _monitor(self._config)
+        for folder in self._config.with_name("history").glob("*/"):
+            for file in sorted(folder.iterdir(), key=os.path.getmtime)[:-_KEPT_RUNS]:
+                file.unlink()
         if run.exit_code > 1:
             raise RuntimeError(f"{run.status}: {run.warnings}")
         return run

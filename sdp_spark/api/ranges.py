@@ -16,7 +16,7 @@ import numpy as np
 from sdp_spark.api.growing import GrowingTable
 from sdp_spark.api.streams import Stream
 from sdp_spark.kernels.values.places import NO_PLACE, Landmarks, mark_of
-from sdp_spark.sources.pieces.protocol import Piece, Pieces
+from sdp_spark.sources.pieces.protocol import SPARK, Piece, Pieces
 from sdp_spark.sources.protocol import Source
 from sdp_spark.sources.selection import named_columns
 
@@ -75,8 +75,11 @@ class Ranges(Pieces):
     def relation(self, pieces: Sequence[Piece] | None = None) -> str:
         if not pieces:
             return self._whole.relation()
-        kind = "timestamp" if self._is_time else "bigint"
-        cell, tests = f"CAST({self.quote(self._column)} AS {kind})", []
+        cell, tests = self.quote(self._column), []
+        if self.dialect in (SPARK, "DuckDB"):  # where a file's numbers and times may be text
+            cell = f"CAST({cell} AS {'timestamp' if self._is_time else 'bigint'})"
+        elif self.dialect == "SQLite" and self._is_time:
+            cell = f"datetime({cell})"
         for piece in pieces:
             if piece.last == NO_PLACE:
                 tests.append(f"{cell} IS NULL")

@@ -5,6 +5,7 @@ import os
 import types
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields, is_dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
@@ -166,9 +167,10 @@ def require_known_format(version: int, newest: int, name: str) -> None:
 
 def rebuild(kind: type[T], value: Any) -> T:
     """The inverse of `dataclasses.asdict`, with every type checked."""
-    return _builder(kind)(value)  # type: ignore[no-any-return]
+    return _builder(kind)(value)  # type: ignore[no-any-return, arg-type]
 
 
+@cache
 def _builder(kind: Any) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
     if is_dataclass(kind) and isinstance(kind, type):

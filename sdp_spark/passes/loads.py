@@ -77,7 +77,7 @@ class Rows:
         self.turns: Ints = turns.take(pieces)
         self._kept = slice(None) if self.turns.min() >= 0 else np.flatnonzero(self.turns >= 0)
         self.turns = self.turns[self._kept]
-        self.table, self._layout = table, layout
+        self._table, self._layout = table, layout
         self._columns: dict[int, tuple[Ints, Words, Mask]] = {}
 
     def column(self, at: int) -> tuple[Ints, Words, Mask]:
@@ -85,7 +85,7 @@ class Rows:
         if at not in self._columns:
             rules = self._layout.rules
             encoded = encode(
-                self.table.column(at), Rules(rules.trim, rules.ignore_case, rules.null)
+                self._table.column(at), Rules(rules.trim, rules.ignore_case, rules.null)
             )
             words = fingerprints(encoded, 0, hash_texts)
             is_blank = np.isin(words, np.array(self._layout.blanks[at], np.uint64))
@@ -107,8 +107,11 @@ class Rows:
             found += scramble(words, number).take(codes)
         return found
 
+    def cells(self, at: int, rows: Ints) -> pa.Array:
+        return cells_at(self._table.column(at), np.arange(len(self._table))[self._kept].take(rows))
+
     def numbers(self, at: int, term: Term) -> Floats:
-        codes = encode(column := self.table.column(at), Rules()).codes
+        codes = encode(column := self._table.column(at), Rules()).codes
         values = cells_at(column, one_of_each(codes))
         if is_read_from_words(kind := str(values.type)):
             numbers = np.where(validity(values), from_words(as_words(values), kind, term), np.nan)
@@ -204,7 +207,7 @@ def join_entries(
         groups, _ = densify(rows.hashes(side.columns).take(filled))
         some = filled.take(one_of_each(groups))
         texts = [
-            comparable(cells_at(rows.table.column(at), some), layout.rules, is_loose)
+            comparable(rows.cells(at, some), layout.rules, is_loose)
             for at, is_loose in zip(*side, strict=True)
         ]
         words = hash_texts(joined(texts, len(some)), 0).take(groups)

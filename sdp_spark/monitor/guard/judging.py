@@ -95,6 +95,8 @@ class Judge:
             former = self._former_share(rule.measure, batch, count)
             if normal.is_too_wrong(count, series, normal.LEAST_SHARE, former):
                 return True
+            if not self._change.kept and normal.has_gained_too_many(count, series):
+                return True
             new = self._new_among(batch, count, max(former, usual))
             return normal.is_too_wrong(new, series, normal.LEAST_SHARE_OF_A_DIFFERENCE)
 
@@ -138,8 +140,13 @@ class Judge:
                 text = f"The load has {counted(tonight.rows, 'row')}"
                 text += f", where {usual:,} are usual." if usual else "."
                 yield Finding("volume", text, max(usual - tonight.rows, 0), self._fresh.pieces)
+        elif not change.kept and (gains := normal.steady_gains(memory.sizes)):
+            gained, usual = change.rows - memory.sizes[-1], int(median(gains))
+            if gained >= 0 and normal.is_too_few(gained, gains):
+                text = f"The table has gained {counted(gained, 'row')}, where {usual:,} are usual."
+                yield Finding("volume", text, usual - gained)
         for pieces, rows, former in self._rewritten if change.kept else ():
-            had = sum(seen.rows for seen in former if seen.alarms in ((), ("volume",)))
+            had = sum(seen.rows for seen in former)
             is_one_load = pieces[0].partition or {p.id for p in pieces} == {s.id for s in former}
             earlier = normal.loads_like(True, memory.volumes, memory.guessed_volumes)
             if is_one_load and normal.has_lost_much(rows, had) and normal.is_too_few(rows, earlier):
@@ -153,8 +160,8 @@ class Judge:
         return 0 if was_replaced else sum(s.rows for s in self._change.removed if s.alarms)
 
     def shrinking(self) -> Finding | None:
-        rows = self._change.rows
-        if not (lost := normal.shrinking(rows + self.mended_rows, self._memory.sizes)):
+        rows, sizes = self._change.rows, self._memory.sizes
+        if not (lost := normal.shrinking(rows + self.mended_rows, sizes, self._fresh.rows)):
             return None
         nights, had = lost
         text = f"The table has shrunk from {had:,} to {counted(rows, 'row')}"

@@ -1,5 +1,6 @@
 """The first night: an audit says what to watch, and the table's own loads what is normal."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import dropwhile
@@ -15,9 +16,10 @@ from sdp_spark.monitor.guard import normal
 from sdp_spark.monitor.guard.change import Change, read
 from sdp_spark.monitor.guard.memory import Column, Memory, Rule, Volume, family_of
 from sdp_spark.reports.phrases import counted
-from sdp_spark.search.rules.columns import Known
+from sdp_spark.search.rules.columns import Known, words_in
 
 _CONTENT_COLUMNS = 8
+_OF_A_LOAD = re.compile(r"\b(batch|(load|run|job|ingest|import|etl) id|source file|file ?name)\b")
 _MOST_REPEATED = 0.5
 """Where rows are as often alike as this, a repeated load would not stand out."""
 _RUNS, _SHORTEST_RUN = 32, 200
@@ -82,6 +84,10 @@ def _content(audit: Audit, known: Sequence[Known], table: GrowingTable, watch: W
         made_up.update(part.partition("=")[0] for part in piece.partition.split("/"))
     has_a_date = any(each.traits.is_time and not each.may_be_a_stamp for each in known)
     names = {column.name: each for column, each in zip(audit.columns, known, strict=False)}
+    times = {name for name, each in names.items() if each.traits.is_time}
+    # What tells the date of a row, and is no date, was given out on that day.
+    made_up.update({r.lhs[0] for r in audit.rules if len(r.lhs) == 1 and r.rhs in times} - times)
+    made_up.update(name for name in names if _OF_A_LOAD.search(words_in(name)))
     in_keys = {name for key in audit.keys for name in key.columns}
 
     def stays(name: str) -> bool:

@@ -80,6 +80,25 @@ def is_too_wrong(tonight: Count, earlier: Series, least: float, former: float = 
     return _is_beyond_chance(tonight, usual, sum(each[1] for each in earlier), spread)
 
 
+def has_gained_too_many(whole: Count, earlier: Series) -> bool:
+    """For a table that is rebuilt. If for a week it has only gained, as by loads, then tonight's
+    gain is judged like a load."""
+    selves = [*(each for each in earlier if 2 * each[1] > whole.checked), whole]
+    *gains, tonight = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(selves)] or [(0, 0)]
+    gains = list(takewhile(lambda gain: 0 <= gain[0] < gain[1], reversed(gains)))
+    return (
+        len(gains) >= _WEEK
+        and 0 < tonight[0] <= tonight[1]
+        and is_too_wrong(Count(*tonight, whole.groups), gains, LEAST_SHARE_OF_A_DIFFERENCE)
+    )
+
+
+def steady_gains(sizes: Sequence[int]) -> list[int]:
+    """Of a table that has grown on every night for a week or more."""
+    gains = [after - before for before, after in pairwise(sizes)]
+    return gains if len(gains) >= _WEEK and min(gains) > 0 else []
+
+
 def is_too_blank(tonight: Count, most: float, earlier_rows: int) -> bool:
     limit = max(_times(most, _TIMES_MOST_BLANK), most + _LEAST_BLANK)
     return tonight.wrong > limit * tonight.checked and _is_beyond_chance(
@@ -123,9 +142,10 @@ def is_too_few(rows: int, earlier: Sequence[int]) -> bool:
     return rows < min(_LOW_VOLUME * usual, low) and (usual - rows) ** 2 > _SURPRISE * usual
 
 
-def shrinking(rows: int, sizes: Sequence[int]) -> tuple[int, int] | None:
+def shrinking(rows: int, sizes: Sequence[int], loaded: int) -> tuple[int, int] | None:
     """If the table has lost too much: over how many nights, and from how many rows. It must be
-    twice any dip that came before."""
+    twice any dip that came before. A table that keeps a window of days loses a little whenever a
+    small day follows a large one, so the loss must also be large beside what was `loaded`."""
     steps = [before - after for before, after in pairwise([*sizes, rows])] or [0]
     losses = list(takewhile(lambda lost: 10 * lost > steps[-1] > 0, reversed(steps)))
     at_once = _LOST_AT_ONCE if len(sizes) > _WEEK else _LOST_AT_ONCE_EARLY
@@ -135,6 +155,8 @@ def shrinking(rows: int, sizes: Sequence[int]) -> tuple[int, int] | None:
         peaks = accumulate(earlier, max)
         dip = max(1 - size / max(peak, 1) for size, peak in zip(earlier, peaks, strict=True))
         lost = earlier[-1] - rows
+        if 2 * lost < nights * loaded:
+            continue
         if lost > earlier[-1] * max(least, min(2 * dip, (1 + dip) / 2)) and (
             not rows or lost >= _FEWEST_ROWS
         ):

@@ -15,6 +15,7 @@ from sdp_spark.sources.files.source import Files
 from sdp_spark.sources.opening import names_sparks_reader, open_source
 from sdp_spark.sources.pieces.files import FilePieces
 from sdp_spark.sources.pieces.protocol import Pieces, Whole
+from sdp_spark.sources.sqlite import sqlite_at
 
 
 def open_pieces(
@@ -27,6 +28,8 @@ def open_pieces(
         if not (listing := source.data_files):
             return Whole(source)
         return FilePieces(listing, _stamps(listing), Reading(input_format="parquet"))
+    if source.origin.kind == "sqlite":
+        return Whole(source)
     if isinstance(source, Files) and source.listing.stamps:
         return FilePieces(source.listing, _stamps(source.listing), reading, source)
     if isinstance(source, Files) and source.proof:
@@ -47,6 +50,8 @@ def _plain_files(location: str | None, reading: Reading, cleanup: ExitStack) -> 
     is_plain = not (reading.where or reading.table or reading.query or reading.has_options)
     path = local_path(location) if location and is_plain else None
     if not (location and path) or names_sparks_reader(reading) or lakehouse.kind_of(Path(path)):
+        return None
+    if sqlite_at(location):
         return None
     try:
         listing = list_local(location, path, cleanup)

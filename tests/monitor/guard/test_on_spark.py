@@ -81,8 +81,8 @@ def test_a_database_by_a_column_that_only_grows(lake, spark, postgres):
     assert lake.night() == (0, [])
     insert(6, "'kind ' || (n + 1) % 40 / 5")
     assert (lake.night(), lake.run["new_rows"]) == ((1, ["rule"]), 300)
-    postgres.run(f"CREATE TABLE listed AS {lake.incidents[0]['query']}")
-    listed = spark.read.jdbc(postgres.url, "listed", properties={"user": "reader"})
+    how = {"user": "reader", "driver": "org.postgresql.Driver"}
+    listed = spark.read.jdbc(postgres.url, f"({lake.incidents[0]['query']}) q", properties=how)
     assert listed.count() == lake.incidents[0]["rows"] == 59
     postgres.run("DELETE FROM sold WHERE id > 1800")
     insert(6)

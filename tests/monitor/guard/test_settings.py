@@ -24,7 +24,6 @@ RELEASED = Path(__file__).parents[2] / "released"
         ("10% end before they start", "ordered_on <= shipped_on"),
         ("a column all NULL", "channel"),
         ("a dropped column", "channel"),
-        ("a retyped column", "columns"),
         ("a third of a load", "volume"),
     ],
 )
@@ -34,6 +33,16 @@ def test_an_accepted_change_passes_from_then_on(lake, fault, stated):
     assert lake.night("--accept", stated) == (0, [])
     assert lake.load(lake.fault(fault)) == (0, [])
     assert lake.load(lake.fault("loaded twice"))[1].count("duplicates") == 1
+
+
+def test_an_accepted_type_is_the_one_that_is_watched(lake):
+    def as_text(load):
+        return load.set_column(8, "quantity", load["quantity"].cast("string"))
+
+    lake.start()
+    assert lake.load(as_text(lake.table.loads[10])) == (1, ["columns"])
+    assert lake.night("--accept", "quantity") == lake.load(as_text(lake.table.loads[11])) == (0, [])
+    assert lake.load() == (1, ["columns"])
 
 
 def test_accepting_what_is_no_incident_is_told(lake):
@@ -97,7 +106,9 @@ def test_the_history_has_no_values_unless_asked(lake, layout):
     lake.start(layout=layout)
     assert lake.load(lake.fault("a shifted lookup"))[0] == 1
     place = lake.incidents[0]["found_in"][0]
-    assert [text for text in (place, "2013-01", "kind 1", "City 1", "P-0") if text in stored()] == []
+    assert [
+        text for text in (place, "2013-01", "kind 1", "City 1", "P-0") if text in stored()
+    ] == []
     lake.config.write_text("history.keep_values = true\n" + lake.config.read_text())
     assert lake.night()[0] == 1
     assert place in stored()
