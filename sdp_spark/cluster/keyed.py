@@ -5,7 +5,8 @@ No task may refer to this module, or it would travel to the executors with all t
 
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,12 @@ def transform(frame: DataFrame, task: Task) -> DataFrame:
 
 def with_keys(frame: DataFrame, first: int, last: int | None = None) -> DataFrame:
     return frame.where(F.col("key").between(first, first if last is None else last))
+
+
+def union(frames: Sequence[DataFrame]) -> DataFrame:
+    """From 4.1, Spark runs frames of one partition each as one task. Their turns must not mix."""
+    later = (f.withColumn("turn", F.col("turn") + (n << 40)) for n, f in enumerate(frames[1:], 1))
+    return reduce(lambda a, b: a.union(b), later, frames[0])
 
 
 def by_sender(frame: DataFrame, groups: int) -> DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sdp_spark.api.growing import Count, GrowingTable
 from sdp_spark.cluster.failures import spark_failures
-from sdp_spark.model.errors import SdpError
+from sdp_spark.model.errors import InputError
 from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard.change import Change, blanks_of
 from sdp_spark.monitor.guard.learning import normal_loads
@@ -70,7 +70,7 @@ class Joins:
                     counts |= zip(
                         filled, table.orphans(filled, blanks, *theirs, change.rows), strict=True
                     )
-        except SdpError:  # the parent's own run says why
+        except InputError:  # the parent's own run says why
             self.unchecked.append(join)
             return False
         change.counts[join.measure] = counts

@@ -17,7 +17,8 @@ def test_both_engines_give_the_same_incidents(lake, spark):
     in_process = lake.incidents
     lake.config.write_text('defaults.engine = "spark"\n' + lake.config.read_text())
     lake.night("--run-id", "x")
-    assert (lake.run["engine"], lake.incidents) == ("spark", in_process)
+    assert (lake.run["engine"], lake.run["warnings"]) == ("spark", [])
+    assert lake.incidents == in_process
 
 
 @pytest.mark.slow
@@ -81,9 +82,7 @@ def test_a_database_by_a_column_that_only_grows(lake, spark, postgres):
     assert lake.night() == (0, [])
     insert(6, "'kind ' || (n + 1) % 40 / 5")
     assert (lake.night(), lake.run["new_rows"]) == ((1, ["rule"]), 300)
-    how = {"user": "reader", "driver": "org.postgresql.Driver"}
-    listed = spark.read.jdbc(postgres.url, f"({lake.incidents[0]['query']}) q", properties=how)
-    assert listed.count() == lake.incidents[0]["rows"] == 59
+    assert len(postgres.run(lake.incidents[0]["query"])) == lake.incidents[0]["rows"] == 60
     postgres.run("DELETE FROM sold WHERE id > 1800")
     insert(6)
     assert lake.night() == (0, [])
