@@ -6,7 +6,6 @@ No task may refer to this module, or it would travel to the executors with all t
 import pickle
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -65,9 +64,15 @@ def with_keys(frame: DataFrame, first: int, last: int | None = None) -> DataFram
 
 
 def union(frames: Sequence[DataFrame]) -> DataFrame:
+    """As a balanced tree, since Spark Connect sends no deep plan."""
+    half = len(frames) // 2
+    return union(frames[:half]).union(union(frames[half:])) if half else frames[0]
+
+
+def in_turn(frames: Sequence[DataFrame]) -> DataFrame:
     """From 4.1, Spark runs frames of one partition each as one task. Their turns must not mix."""
     later = (f.withColumn("turn", F.col("turn") + (n << 40)) for n, f in enumerate(frames[1:], 1))
-    return reduce(lambda a, b: a.union(b), later, frames[0])
+    return union([frames[0], *later])
 
 
 def by_sender(frame: DataFrame, groups: int) -> DataFrame:

@@ -50,7 +50,7 @@ class Shuffler:
         """
         levels = Levels.within(self.fan_out, lanes, max(1, senders or self.senders))
         sent = [keyed.transform(frame, partial(levels.send, split)) for frame, split in sources]
-        pieces = keyed.by_sender(keyed.union(sent), levels.groups(1))
+        pieces = keyed.by_sender(keyed.in_turn(sent), levels.groups(1))
         for level in range(1, levels.last):
             stops = keyed.exchange(pieces, max(tasks, self.tasks_for(levels.stops(level))))
             pieces = keyed.transform(stops, partial(levels.relay, level))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from sdp_spark.cluster import jobs, keyed
@@ -41,7 +41,7 @@ def count_joins(tables: Sequence[Table]) -> dict[int, JoinCounts]:
         for rows, roles, rules in tables
     ]
     # A block sends each key once, so no key is heavy.
-    entries = _union(frames).repartition("parent", "key")
+    entries = keyed.union(frames).repartition("parent", "key")
     groups = entries.groupBy("parent", "key", "link", "has_null").agg(F.sum("n").alias("n"))
     in_parent = F.sum(F.expr("IF(link = parent, n, 0)")).over(Window.partitionBy("parent", "key"))
     sums = (
@@ -58,12 +58,6 @@ def count_joins(tables: Sequence[Table]) -> dict[int, JoinCounts]:
         groups.withColumn("matches", in_parent).groupBy("link").agg(*map(F.sum, map(F.expr, sums)))
     )
     return {link: JoinCounts(*rest) for link, *rest in jobs.rows_of(counted, "counting the joins")}
-
-
-def _union(frames: Sequence[DataFrame]) -> DataFrame:
-    """As a balanced tree, since Spark Connect sends no deep plan."""
-    half = len(frames) // 2
-    return _union(frames[:half]).union(_union(frames[half:])) if half else frames[0]
 
 
 def _entries_task(

@@ -53,7 +53,10 @@ class Layouts:
                 frames.append(frame.where(F.col("key").isin(wanted + self._checked)))
         task = checksums.with_checksums(partial(_validate_task, numbered, cap))
         tasks = self._scan.shuffler.tasks_for(sum(route.buckets for route in routes))
-        found, lane = keyed.transform(_union(frames).coalesce(tasks), task), PartialAnswers.lane()
+        found, lane = (
+            keyed.transform(keyed.union(frames).coalesce(tasks), task),
+            PartialAnswers.lane(),
+        )
         if not self._storage.keeps:  # each use would repeat the shuffle of all of them
             self._numbers, self._frames = {}, []
         parts = self._scan.shuffler.gather(found, tasks, lane, "validating near keys")
@@ -72,12 +75,6 @@ class Layouts:
         buckets = scan.shuffler.shuffle(sources, scan.checksum, lanes, merge_task, tasks)
         self._frames.append((numbers, self._storage.keep(buckets, "shuffling by pivots")))
         self._numbers.update({route.pivot: number for number, route in numbered.items()})
-
-
-def _union(frames: Sequence[DataFrame]) -> DataFrame:
-    """Balanced, because a deep plan overflows Spark Connect."""
-    half = len(frames) // 2
-    return _union(frames[:half]).union(_union(frames[half:])) if half else frames[0]
 
 
 def _split_task(
