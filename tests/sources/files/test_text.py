@@ -117,6 +117,7 @@ def test_a_large_file_is_split_among_tasks_but_never_inside_quotes(spark, file, 
         "# Units: boxes; net; rounded\n",
         "#Orders;;\n#Units: boxes; net;\n",
         "# Units: boxes; net\nOrders\n",
+        "Orders\n# Units: boxes; net\n# Use freely; with credit; at your risk; always\n",
         pytest.param("# a station; and its height\n" * 150, id="many comments"),
     ],
 )
@@ -155,6 +156,7 @@ def test_title_lines_are_skipped_with_a_warning(file, above):
         ("# by hand, in May\na,b,c\nx,y,z\n", [["a", "b", "c"], ["x", "y", "z"]]),
         ("# by hand, in May\na,b,c\n", [["a", "b", "c"]]),
         ("# by hand, in May\na, b, c\nx, 1, 2\n", [["a", " b", " c"], ["x", " 1", " 2"]]),
+        ("tag\n# one\nx\ny\n", [["tag"], ["# one"], ["x"], ["y"]]),
         ("# of items\n1,5\n2,5\n", [["# of items"], ["1,5"], ["2,5"]]),
         ('a,b\n1,"x\n# y"\n', [["a", "b"], ["1", "x\n# y"]]),
         ("a,b\nG,1\nT,2\n", [["a", "b"], ["G", "1"], ["T", "2"]]),
@@ -190,7 +192,10 @@ def test_options_overrule_detection(file, content, options, expected):
 
 @pytest.mark.parametrize(
     "below",
-    ["T,3", 'TRL,"END OF FEED",3,x\n', "EOF\r\n\r\n", "Rows: 3\n", "# So far, so good\n#\n"],
+    [
+        *("T,3", 'TRL,"END OF FEED",3,x\n', "EOF\r\n\r\n", "Rows: 3\n", "# So far, so good\n#\n"),
+        *("T,3\n,,\n,,\n", "T,3\r\n\x1a", "EOF\n  \n", "(3 rows)\n\x1a"),
+    ],
 )
 def test_a_trailer_is_skipped_with_a_warning(file, below):
     path = file(saved(TABLE) + below)
@@ -227,6 +232,7 @@ def test_windows_1252_is_noticed_far_into_a_file(file, monkeypatch):
         ("# Staff, by city\nname,city\nAl,Oslo\n", "--skip-lines"),
         ("# Staff\nname\nAl\n", "--skip-lines"),
         ("a,b,c\n1,2,3\n4,5,6\nTRL,2,\n", "looks like a note"),
+        ("id,name\n1,Al\n2,Bo\nTRL,2\n", "looks like a note"),
         ("# of items\n1\n2\n", None),
         ("base,count\nG,1\nT,2\n", None),
         ("name,2019\nx,5\ny,7\n", None),

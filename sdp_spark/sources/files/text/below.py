@@ -26,6 +26,10 @@ _TRAILER = re.compile(
 )
 """The first field of a comment, or of the record that closes a feed."""
 
+_ONLY_A_TRAILER = {"trl", "trlr", "trailer", "footer", "eof"}
+"""Unlike T or END, these are seldom the value of a row."""
+
+_LINE_END = re.compile(rb"[\r\n]")
 _NOTE = re.compile(r"\s*(?:[*#(\[]|\S+ \S+ \S|[^:]*[a-z]:)")
 
 
@@ -79,14 +83,23 @@ class Shape(NamedTuple):
 
 
 def without_closing_lines(chunk: bytes, grammar: Grammar, fields: int) -> bytes:
-    """Less any row counts, and any comments or trailers that cannot be rows."""
+    """Less any row counts, any comments or trailers that cannot be rows, and blank lines below
+    them."""
     while True:
-        start, last = last_line(chunk, grammar)
-        if found := ROW_COUNT.search(chunk, max(len(chunk) - _TAIL_BYTES, 0)):
+        text = _above_blank_lines(chunk, grammar)
+        start, last = last_line(text, grammar)
+        if found := ROW_COUNT.search(text, max(len(text) - _TAIL_BYTES, 0)):
             start = found.start()
-        elif len(last) == fields or not is_trailer(chunk[:start], last, grammar):
+        elif len(last) == fields or not is_trailer(text[:start], last, grammar):
             return chunk
         chunk = chunk[:start]
+
+
+def _above_blank_lines(chunk: bytes, grammar: Grammar) -> bytes:
+    """The last line that has more than delimiters, spaces and Ctrl-Z is kept whole."""
+    end = len(chunk.rstrip(b"\r\n \t\x1a" + grammar.delimiter.encode("latin-1")))
+    line_end = _LINE_END.search(chunk, end)
+    return chunk[: line_end.end()] if line_end else chunk
 
 
 def last_line(chunk: bytes, grammar: Grammar) -> tuple[int, list[str]]:
@@ -103,6 +116,12 @@ def is_trailer(above: bytes, row: list[str], grammar: Grammar) -> bool:
     alike = rf'(?:\A|[\r\n])"?{re.escape(row[0])}"?{re.escape(grammar.delimiter)}'
     is_a_value = row[0][0] != "#" and re.search(alike.encode("latin-1"), above)
     return not is_a_value and grammar.end_of_records(above) == len(above)
+
+
+def may_be_a_trailer(above: bytes, row: list[str], grammar: Grammar, shape: Shape) -> bool:
+    """Of a last line that is as wide as a row."""
+    stands_out = filled(row) < shape.reach or row[0].lower() in _ONLY_A_TRAILER
+    return stands_out and is_trailer(above, row, grammar)
 
 
 def end_of_table(chunk: bytes, grammar: Grammar, shape: Shape) -> tuple[int, int, bool]:

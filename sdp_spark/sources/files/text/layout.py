@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from sdp_spark.kernels.values.spellings import DATE
@@ -43,9 +43,7 @@ def read_head(
         records.pop()
     if not records:
         return None
-    start = (
-        (_past_comments(records, len(comments)) or _header_position(records)) if has_titles else 0
-    )
+    start = _past_titles(records, len(comments)) if has_titles else 0
     rows = [record.fields for record in records[start + 1 :]]
     gaps = (at for at, (a, b) in enumerate(pairwise(records[start + 1 :]), 1) if a.end < b.start)
     is_quoted = all(data[record.start] == ord('"') for record in records[start : start + 2])
@@ -66,6 +64,16 @@ def merit(head: Head) -> tuple[float, ...]:
     quotes = sum(field.count('"') for field in fields)
     has_spaces = any(field.startswith(" ") for field in fields)
     return True, fitting, -quotes, has_decimal_commas(head), not has_spaces, len(names)
+
+
+def _past_titles(records: list[Record], comments: int) -> int:
+    """The header's position. Comments may also stand below one title line."""
+    if start := _past_comments(records, comments) or _header_position(records):
+        return start
+    title, *below = records
+    comments = len(list(takewhile(lambda record: record.fields[0].startswith("# "), below)))
+    start = _past_comments(below, comments) if len(title.fields) == 1 else 0
+    return start + 1 if start and filled(below[start].fields) > 1 else 0
 
 
 def _past_comments(records: list[Record], comments: int) -> int:

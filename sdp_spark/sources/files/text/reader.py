@@ -18,7 +18,6 @@ from sdp_spark.sources.files.text import below, decoding
 from sdp_spark.sources.files.text.decoding import BadRow, Misquoted
 from sdp_spark.sources.files.text.dialects import quoting_that_fits
 from sdp_spark.sources.files.text.inspection import TextLayout
-from sdp_spark.sources.files.text.layout import filled
 from sdp_spark.sources.files.text.records import is_blank
 
 _TAIL_BYTES = 2000
@@ -115,8 +114,7 @@ class TextReader(FileReader):
             is_total = bool(_ENDS_IN_A_TOTAL.search(text[-_TAIL_BYTES:]))
             notes["total_rows"] += is_total
             if len(last) == fields and not is_blank(last) and not is_total:
-                is_padded = filled(last) < shape.reach
-                is_trailer = is_padded and below.is_trailer(text[:start], last, grammar)
+                is_trailer = below.may_be_a_trailer(text[:start], last, grammar, shape)
                 notes["note_rows"] += is_trailer or shape.is_note(last)
         return table
 
