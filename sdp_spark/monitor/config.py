@@ -53,6 +53,15 @@ _KEYS = {
     *_CHECK_KEYS,
     *_GUARD_KEYS,
 }
+_BACKSLASHES = "Between double quotes, a backslash starts an escape. Use single quotes."
+_SLIPS = {
+    r"[^\S \t]|[\u200b\ufeff]": "The line has a no-break or invisible space. Type it again.",
+    r"[=\[,]\s*[\u2018-\u201e]": "The line has curly quotes. Use straight ones.",
+    r'"[^"]*\\': _BACKSLASHES,
+    r"=\s*(True|False|TRUE|FALSE|yes|no)\b": "Write true or false.",
+    r"^```": "Remove the Markdown fence.",
+}
+"""What is often wrong with a line that TOML refuses."""
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 _NO_EFFECT_ON_THE_ANSWER = (
     "time_limit",
@@ -132,15 +141,25 @@ def load_config(path: str, default_engine: str = "auto") -> Config:
     """Relative paths in the file start from its folder."""
     file = Path(os.path.expanduser(path))
     try:
-        found = tomllib.loads(file.read_bytes().decode("utf-8-sig"))
+        text = file.read_text("utf-8-sig")
+        found = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not TOML: {error}. {_remedy(text, str(error))}") from error
     except ValueError as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}. Mend it.") from error
+        raise InputError(f"{path} is not TOML in UTF-8: {error}. Save it as UTF-8.") from error
     try:
         return _config(found, file.parent, default_engine)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _remedy(text: str, problem: str) -> str:
+    """The line itself is not shown, since it may hold a secret."""
+    number = re.search(r"at line (\d+)", problem)
+    line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)), "Mend it.")
 
 
 def _config(found: dict[str, Any], folder: Path, default_engine: str) -> Config:
@@ -196,7 +215,7 @@ def _watch(settings: Mapping[str, Any], folder: Path) -> Watch:
 
     def amount(value: Any) -> Any:
         if isinstance(value, float) and value >= 1:
-            raise InputError(f'Write rows as {value:.0f}, and a share as in "25%".')
+            raise InputError(f'Write rows as {min(value, 1e15):.0f}, and a share as in "25%".')
         return rows_or_share(value) if isinstance(value, str) else value
 
     search = {key: settings[key] for key in _SEARCH_KEYS if key in settings}
@@ -340,6 +359,8 @@ def _at(key: str) -> Iterator[None]:
 
 
 def _beside(folder: Path, path: str) -> str:
+    if re.search(r"[\b\t\n\f\r]", path):
+        raise InputError(f"{path!r} has a control character. {_BACKSLASHES}")
     is_elsewhere = is_uri(path) or path.startswith("jdbc:")
     return path if is_elsewhere else os.path.join(folder, os.path.expanduser(path))
 

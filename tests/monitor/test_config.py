@@ -42,6 +42,13 @@ CONF = Path(__file__).parents[2] / "conf"
         ('[[sources]]\nname = "orders"\ntable = "t"', "", "sources[2].name: Two sources"),
         ('[[sources]]\nurl = "jdbc:x://h?password=1"', "", "sources[1].url: A password"),
         ("k = ", "", "line 1"),
+        ("", "k =\xa05", "(at line 5, column 4). The line has a no-break"),
+        ("", "must_hold = [\u201ca -> b\u201d]", "curly quotes"),
+        ("", r'against = "C:\Users\audit.json"', "Use single quotes"),
+        ("", r'against = "data\new.json"', r"against: 'data\new.json' has a control character"),
+        ("", "trim = True", "Write true or false"),
+        ("```toml", "", "Remove the Markdown fence"),
+        ("", "max_error = inf", "Write rows as 1000"),
     ],
 )
 def test_a_mistake_is_named_by_its_key_before_anything_runs(shop, above, source, message):
@@ -50,6 +57,15 @@ def test_a_mistake_is_named_by_its_key_before_anything_runs(shop, above, source,
     assert (code, out) == (2, "")
     assert message in err
     assert not shop.history.exists()
+
+
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_any_line_ends_are_read_and_another_encoding_is_named(shop, ending):
+    text = shop.config.read_text().replace("\n", ending)
+    shop.config.write_bytes(text.encode("utf-8-sig"))
+    assert shop.night() == (0, "ok", {})
+    shop.config.write_bytes(text.encode("utf-16"))
+    assert "Save it as UTF-8" in shop.command("monitor")[2]
 
 
 def test_the_example_runs_as_it_is(shop):
