@@ -73,6 +73,16 @@ def test_nor_is_the_same_delta_version(shop):
     assert (shop.night(), shop.runs[0]["source_version"]) == (BROKEN, "0")
 
 
+@pytest.mark.heavy
+def test_a_delta_table_that_has_lost_a_data_file_has_changed(shop):
+    write = pytest.importorskip("deltalake").write_deltalake
+    write(folder := shop.folder / "delta", pyarrow.csv.read_csv(shop.folder / "orders.csv"))
+    watch(shop, 'path = "delta"')
+    assert [was_read(shop), was_read(shop)] == [True, False]
+    next(folder.glob("*.parquet")).unlink()
+    assert shop.night() == (2, "failed", {})
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("way", ["uri", "reader", "where", "table"])
 def test_nor_is_what_spark_would_read(shop, spark, remote, way):

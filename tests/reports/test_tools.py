@@ -101,6 +101,24 @@ def test_dbt_fails_what_got_worse(dbt, tmp_path):
     assert f"WARN=0 ERROR={len(expected)} SKIP=0" in printed
 
 
+def test_dbt_casts_only_to_types_that_bigquery_has(dbt, tmp_path):
+    """The macros are compiled for DuckDB, but take their branches for BigQuery."""
+    (tmp_path / "models").mkdir()
+    for night in (next(nights()), next(row_rule_nights())):
+        (file := tmp_path / "saved.json").write_text(night.audit.to_json())
+        (tmp_path / "models" / f"{night.name}.sql").write_text("select 1")
+        flags = ["--format", "dbt", "--table", night.name, "-o", str(tmp_path)]
+        assert main(["report", str(file), *flags]) == 0
+    for macros in tmp_path.glob("macros/*.sql"):
+        text = macros.read_text().replace("target.type", '"bigquery"')
+        macros.write_text(re.sub(r"dbt\.type_\w+\(\)", '"dbts_own"', text))
+    done = run([dbt, "compile"], tmp_path)
+    assert done.returncode == 0, done.stdout
+    sql = "".join(file.read_text() for file in tmp_path.glob("target/compiled/**/*.sql"))
+    types = set(re.findall(r"(?i) as (\w+(?: precision|\([\d, ]+\))?)\)", sql))
+    assert types == {"bignumeric", "float64", "string", "dbts_own"}
+
+
 def test_dqx_marks_what_got_worse(tmp_path, own_spark, hostile):
     (packages,) = environment("dqx").glob("lib/*/site-packages")
     cases = [night for night in nights() if not re.search(_NOT_FOR_DQX, night.name)]
