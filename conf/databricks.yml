@@ -1,7 +1,12 @@
-# A Databricks Asset Bundle that runs the monitor each night. Run `make dist`, then, in this folder:
+# A Databricks Asset Bundle that guards the tables of monitor.toml each night. An incident fails the
+# job. Run `make dist`, then, in this folder:
 #   databricks bundle deploy -t prod
 # Without -t it deploys a copy for trying out, whose schedule is paused.
-# In monitor.toml, keep the history in a table or a volume, and on serverless set `scratch`.
+# On Databricks, monitor.toml can be as short as this. On serverless, also set `scratch`.
+#   history.table = "main.ops.fd_history"
+#   [[sources]]
+#   table = "main.sales.*"
+#   guard = true
 bundle:
   name: fd-monitor
 
@@ -11,7 +16,7 @@ sync:
 resources:
   jobs:
     fd_monitor:
-      name: Functional dependencies
+      name: Nightly guard
       schedule:
         quartz_cron_expression: "0 30 2 * * ?"
         timezone_id: UTC

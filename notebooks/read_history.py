@@ -75,3 +75,18 @@ if "keys" in runs.columns:  # a history that has never had a key may lack the co
             GROUP BY source, key ORDER BY first_broken DESC
         """)
     )
+
+# COMMAND ----------
+
+# MAGIC %md
+# MAGIC ## The guard's latest incidents
+
+# COMMAND ----------
+
+if "incidents" in runs.columns and runs.where("guard IS NOT NULL").head():
+    display(
+        spark.sql("""
+            SELECT started_at, source, inline(incidents) FROM runs
+            ORDER BY started_at DESC LIMIT 100
+        """)
+    )

@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FOR_MAINTAINERS = [ROOT / "benchmarks" / "README.md", ROOT / "tests" / "README.md"]
 
 
 def examples(page, language):
@@ -54,7 +55,7 @@ def test_python_sessions(page, checkout):
     assert (result.failed, result.attempted > 0) == (0, True)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + FOR_MAINTAINERS, ids=lambda page: page.name)
 def test_links_and_modules_are_there(page):
     text = page.read_text()
     for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
@@ -64,4 +65,5 @@ def test_links_and_modules_are_there(page):
         anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
         assert not anchor or anchor in anchors
     for module in re.findall(r"`(\w+/[\w/]+\.py)`", text):
-        assert (ROOT / module).exists() or any(ROOT.glob(f"sdp_spark/**/{module}")), module
+        is_beside = any((folder / module).exists() for folder in (ROOT, page.parent))
+        assert is_beside or any(ROOT.glob(f"sdp_spark/**/{module}")), module

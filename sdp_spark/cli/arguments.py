@@ -35,8 +35,8 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
     # Abbreviations are off: a script that used one would break when a flag is added.
     parser = _Parser(
         prog="sdp-spark",
-        description="Find a table's rules and wrong cells, or its exact top-k functional "
-        "dependencies (FDs).",
+        description="Rank a table's functional dependencies (FDs), audit it, map a schema, or "
+        "guard it each night.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"sdp-spark {__version__}")
@@ -107,9 +107,10 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
     )
     monitor = command(
         "monitor",
-        "profile many tables, and report what changed since the last run",
+        "guard many tables: judge their new rows, and report what changed since the last run",
         "CONFIG.toml",
-        "1 an FD or a key broke, 2 bad input or a doubtful run, 3 time limit, 4 engine failure",
+        "1 an incident, or an FD or a key broke, 2 bad input or a doubtful run, 3 incomplete, "
+        "4 engine failure",
     )
     history = command(
         "history",
@@ -126,7 +127,7 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
 
 
 def _add_more_paths(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("more_paths", nargs="*", metavar="PATH", help="a schema's other tables")
+    parser.add_argument("more_paths", nargs="*", metavar="MORE", help="a schema's other tables")
 
 
 def _add_audit_options(parser: argparse.ArgumentParser) -> None:
@@ -153,7 +154,7 @@ def _add_audit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_ignore(group: "argparse._ActionsContainer") -> None:
-    meaning = 'leave out this rule ("a -> b") or key ("a, b"), and its suspects (repeatable)'
+    meaning = 'leave out a finding, such as the rule "a -> b" or the key "a, b" (repeatable)'
     group.add_argument("--ignore", action="append", metavar="RULE", help=meaning)
 
 

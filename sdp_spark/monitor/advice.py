@@ -34,6 +34,7 @@ _FLAG = re.compile(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)")
 
 def with_keys(text: str) -> str:
     """With `header = false` for --no-header, and so on. The monitor's own flags stay."""
+    text = text.replace(", or k=None", "")
     for found in reversed(list(_FLAG.finditer(text))):
         flag, end = found[1], found.end()
         if flag not in _KEYS and flag not in _SWITCHES:

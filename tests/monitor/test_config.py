@@ -72,7 +72,11 @@ def test_the_example_runs_as_it_is(shop):
     shutil.copytree(CONF, shop.folder / "conf", ignore=shutil.ignore_patterns("history"))
     shop.config = shop.folder / "conf" / "monitor.toml"
     assert shop.night() == shop.night() == (0, "ok", {})
-    assert any(fd["required"] for fd in shop.runs[0]["fds"])
+    assert any(fd["required"] for fd in shop.runs[1]["fds"])
+    lines = shop.folder / "conf" / "example" / "order_lines.csv"
+    rows = lines.read_text().splitlines(keepends=True)
+    lines.write_text("".join(rows + rows[-10:]))
+    assert (shop.night()[0], shop.runs[0]["incidents"][0]["kind"]) == (1, "duplicates")
 
 
 def test_the_schedulers_pass_arguments_that_the_command_takes():

@@ -22,7 +22,7 @@ def test_both_engines_give_the_same_incidents(lake, spark):
 
 
 @pytest.mark.slow
-def test_a_catalog_table_with_its_history_in_the_catalog(lake, spark):
+def test_a_catalog_table_with_its_history_in_the_catalog(lake, spark, run_notebook):
     def insert(load, day, mode="INTO"):
         pq.write_table(load, path := lake.folder / f"{mode}{day}.parquet")
         spark.sql(f"INSERT {mode} g.orders PARTITION (day = {day}) SELECT * FROM parquet.`{path}`")
@@ -52,8 +52,11 @@ def test_a_catalog_table_with_its_history_in_the_catalog(lake, spark):
         assert spark.sql(lake.incidents[0]["query"]).count() == len(lake.loads[7])
         runs = json.loads(lake.command("history", "--format", "json")[1])["runs"]
         assert [len(run["incidents"]) > 0 for run in runs] == [0, 0, 1, 0, 0, 1]
+        assert run_notebook("read_history.py", history="g.runs")[0][-1][0]["kind"] == "duplicates"
     finally:
         spark.sql("DROP DATABASE g CASCADE")
+        for view in ("runs", "fds"):
+            spark.catalog.dropTempView(view)
 
 
 @pytest.mark.slow
