@@ -91,7 +91,8 @@ def report_year(name: str, layout: str) -> None:
             counts.update(["faults", *["caught"] * (due in kinds)] if due else ["harmless"])
             counts["alarms"] += bool(kinds and not due)
             if due not in kinds and (due or kinds):
-                found = [f"{i.kind} {i.subject}: {i.message}" for i in run.incidents]
+                found = [f"{i.kind} {i.subject}: {i.message}" for i in run.incidents[:1]]
+                found += (f"{i.kind} {i.subject}" for i in run.incidents[1:])
                 told = f"MISSED {what}" if due else what or "harmless"
                 lines.append(
                     f"- {datetime.fromtimestamp(when, UTC):%b %d}, {told}. {' | '.join(found)}"

@@ -90,15 +90,17 @@ class Judge:
     def breach(self, rule: Rule) -> Finding | None:
         series = self._memory.normal.get(rule.measure, ())
         usual = normal.usual_share(series)
+        least = normal.LEAST_SHARE_OF_A_RELOAD if rule.kind == "content" else normal.LEAST_SHARE
 
         def is_bad(batch: Batch, count: Count) -> bool:
             former = self._former_share(rule.measure, batch, count)
-            if normal.is_too_wrong(count, series, normal.LEAST_SHARE, former):
+            if normal.is_too_wrong(count, series, least, former):
                 return True
-            if not self._change.kept and normal.has_gained_too_many(count, series):
+            of_a_difference = max(least, normal.LEAST_SHARE_OF_A_DIFFERENCE)
+            if not self._change.kept and normal.has_gained_too_many(count, series, of_a_difference):
                 return True
             new = self._new_among(batch, count, max(former, usual))
-            return normal.is_too_wrong(new, series, normal.LEAST_SHARE_OF_A_DIFFERENCE)
+            return normal.is_too_wrong(new, series, of_a_difference)
 
         if not (pieces := self._culprits(rule.measure, is_bad)):
             return None

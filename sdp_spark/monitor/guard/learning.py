@@ -1,7 +1,7 @@
 """The first night: an audit says what to watch, and the table's own loads what is normal."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import dropwhile
 from statistics import median
@@ -13,6 +13,7 @@ from sdp_spark.model.clock import OutOfTime
 from sdp_spark.model.ignoring import Ignored
 from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard import normal
+from sdp_spark.monitor.guard.calendar import completed
 from sdp_spark.monitor.guard.change import Change, read
 from sdp_spark.monitor.guard.memory import Column, Memory, Rule, Volume, family_of
 from sdp_spark.reports.phrases import counted
@@ -43,10 +44,15 @@ def learn(table: GrowingTable, watch: Watch, trusts_newest: bool) -> tuple[Memor
     for each in audit.columns:
         placeholders, codes = placeholders_and_codes(audit, each.name)
         columns.append(Column(each.name, family_of(each.type), tuple(placeholders), tuple(codes)))
+    known = {c.name: own for c, own in zip(audit.columns, loaded.inquiry.known, strict=False)}
+    fds = [(completed(rule.lhs, known), rule.rhs) for rule in audit.rules if rule.lhs]
     rules = [
-        *(Rule("key", key.columns) for key in audit.keys),
-        *_content(audit, loaded.inquiry.known, table, watch),
-        *(Rule("FD", (*rule.lhs, rule.rhs)) for rule in audit.rules if rule.lhs),
+        *(
+            Rule("key", key)
+            for key in dict.fromkeys(completed(k.columns, known) for k in audit.keys)
+        ),
+        *_content(audit, known, table, watch),
+        *(Rule("FD", (*lhs, rhs)) for lhs, rhs in dict.fromkeys(fds) if rhs not in lhs),
         *(Rule(rule.kind, rule.columns, rule.constraint.terms) for rule in audit.row_rules),
     ]
     due, change = table.pieces.pieces, Change()
@@ -75,15 +81,16 @@ def learn(table: GrowingTable, watch: Watch, trusts_newest: bool) -> tuple[Memor
     return replace(memory, normal=series, guessed_volumes=guesses), change
 
 
-def _content(audit: Audit, known: Sequence[Known], table: GrowingTable, watch: Watch) -> list[Rule]:
+def _content(
+    audit: Audit, names: Mapping[str, Known], table: GrowingTable, watch: Watch
+) -> list[Rule]:
     """A key that a load breaks if it is repeated under fresh ids, or on another day: the finest
     of the columns that a second try would leave as they were."""
     made_up = {key.columns[0] for key in audit.keys if not key.columns[1:]}
     made_up.update([watch.guard.new_rows] if watch.guard and watch.guard.new_rows else ())
     for piece in table.pieces.pieces[:1]:
         made_up.update(part.partition("=")[0] for part in piece.partition.split("/"))
-    has_a_date = any(each.traits.is_time and not each.may_be_a_stamp for each in known)
-    names = {column.name: each for column, each in zip(audit.columns, known, strict=False)}
+    has_a_date = any(each.traits.is_time and not each.may_be_a_stamp for each in names.values())
     times = {name for name, each in names.items() if each.traits.is_time}
     # What tells the date of a row, and is no date, was given out on that day.
     made_up.update({r.lhs[0] for r in audit.rules if len(r.lhs) == 1 and r.rhs in times} - times)
@@ -103,7 +110,7 @@ def _content(audit: Audit, known: Sequence[Known], table: GrowingTable, watch: W
     finest = set(order[:_CONTENT_COLUMNS])
     if len(finest) < 2 or any(finest.issuperset(key.columns) for key in audit.keys):
         return []
-    return [Rule("content", tuple(name for name in names if name in finest))]
+    return [Rule("content", completed([name for name in names if name in finest], names))]
 
 
 def normal_loads(loads: Sequence[Count], trusts_newest: bool) -> list[list[int]]:

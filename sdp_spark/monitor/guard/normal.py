@@ -26,6 +26,8 @@ _FEW_GROUPS, _IF_FEW_GROUPS = 3, 0.05
 """One customer who has moved breaks a rule in many rows. So few groups need this share of them."""
 LEAST_SHARE, LEAST_SHARE_OF_A_DIFFERENCE = 0.001, 0.02
 """Above the usual share. A difference of two counts cannot tell new rows from edited ones."""
+LEAST_SHARE_OF_A_RELOAD = 0.1
+"""Real rows can be alike in all but their ids, and such rows come in clusters."""
 _TIMES_MOST_BLANK, _LEAST_BLANK = 5.0, 0.02
 """Odds, and a share above the record. Blanks come in bursts, as flights do in a storm."""
 
@@ -80,7 +82,7 @@ def is_too_wrong(tonight: Count, earlier: Series, least: float, former: float = 
     return _is_beyond_chance(tonight, usual, sum(each[1] for each in earlier), spread)
 
 
-def has_gained_too_many(whole: Count, earlier: Series) -> bool:
+def has_gained_too_many(whole: Count, earlier: Series, least: float) -> bool:
     """For a table that is rebuilt. If for a week it has only gained, as by loads, then tonight's
     gain is judged like a load."""
     selves = [*(each for each in earlier if 2 * each[1] > whole.checked), whole]
@@ -89,7 +91,7 @@ def has_gained_too_many(whole: Count, earlier: Series) -> bool:
     return (
         len(gains) >= _WEEK
         and 0 < tonight[0] <= tonight[1]
-        and is_too_wrong(Count(*tonight, whole.groups), gains, LEAST_SHARE_OF_A_DIFFERENCE)
+        and is_too_wrong(Count(*tonight, whole.groups), gains, least)
     )
 
 

@@ -1,5 +1,7 @@
 """Each kind of incident, in each way that a table can be stored."""
 
+from datetime import date, timedelta
+
 import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -160,3 +162,20 @@ def test_appended_files_of_one_folder(lake):
     write("orders_10 (copy)", lake.table.loads[10])
     assert lake.night() == (1, ["duplicates"])
     assert lake.incidents[0]["rows"] == len(lake.table.loads[10])
+
+
+@pytest.mark.parametrize("first", [date(2013, 1, 1), date(2013, 12, 12), date(2013, 3, 20)])
+def test_a_key_with_a_day_in_it_outlasts_the_month_and_the_year(lake, first):
+    def timetable(day):
+        today, trains = first + timedelta(day), range(1000, 1300)
+        parts = {"year": today.year, "month": today.month, "day": today.day}
+        columns = {name: [value] * len(trains) for name, value in parts.items()}
+        return pa.table({**columns, "train_no": trains})
+
+    lake.loads = {day: timetable(day) for day in range(15)}
+    lake.start('exclude = ["loaded"]')
+    assert "unique (year, month, day, train_no)" in lake.run["notices"][1]
+    for day in range(15, 35):
+        lake.loads[day] = timetable(day)
+    assert lake.night() == (0, [])
+    assert lake.load(lake.loads[34]) == (1, ["duplicates"])
