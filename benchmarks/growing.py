@@ -190,7 +190,7 @@ _ONE_SCHEMA = ("a dropped column", "a renamed column", "a retyped column", "an e
 LAYOUTS = {
     "partitions": Layout("", _partitions),
     "appended": Layout(".csv", _appended, _ONE_SCHEMA),
-    "delta": Layout("", _delta, _ONE_SCHEMA),
+    "delta": Layout("", _delta, _ONE_SCHEMA[:-1]),
     "new_rows": Layout(".parquet", _rebuilt, _ONE_SCHEMA, 'new_rows = "batch"'),
     "rebuilt": Layout(".parquet", _rebuilt, _ONE_SCHEMA),
 }

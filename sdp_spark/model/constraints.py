@@ -52,6 +52,8 @@ SUM = ORDER._replace(pattern="{0} + {1} = {2}", name="sum")
 PRODUCT = ORDER._replace(pattern="{0} * {1} = {2}", name="product")
 ROW_KINDS = {kind.name: kind for kind in (ORDER, SUM, PRODUCT)}
 JOIN = Kind("join", "Join", 1, "{lhs} -> {rhs}", ("orphan", "orphans"), "consistency")
+TYPE = FD._replace(noun="type", pattern="type of {rhs}", name="type")
+"""For the guard: a text column's cells are numbers, or dates."""
 SPELLING = FD._replace(noun="spelling", pattern="spelling of {rhs}")
 
 

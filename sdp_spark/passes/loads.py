@@ -40,7 +40,7 @@ from sdp_spark.kernels.values.folding import Rules
 from sdp_spark.kernels.values.join_keys import Side, comparable
 from sdp_spark.kernels.values.places import places_of
 from sdp_spark.kernels.values.raw import as_text, cells_at
-from sdp_spark.model.constraints import Constraint, Term
+from sdp_spark.model.constraints import TYPE, Constraint, Term
 
 OLD, OLD_AND_BAD, FIRST_NEW = range(3)
 """Turns. The rows of a load that raised an alarm can be repeated, but have no vote in a rule."""
@@ -141,8 +141,12 @@ def survey(
         counted = [rows.blank([at]) for at in columns]
         for rule in row_rules:
             values = list(map(rows.numbers, rule.columns, rule.terms))
-            counted.append(breaks(rule.kind, values, [term.rounding for term in rule.terms]))
-            counted.append(np.logical_and.reduce(np.isfinite(values)))
+            is_read = np.logical_and.reduce(np.isfinite(values))
+            if rule.kind == TYPE:
+                is_filled = ~rows.blank(rule.columns)
+                counted += [is_filled & ~is_read, is_filled]
+            else:
+                counted += [breaks(rule.kind, values, [t.rounding for t in rule.terms]), is_read]
         counts = [np.bincount(labels[each], minlength=len(turns)) for each in counted]
         found = zip(
             *(each.tolist() for each in (np.bincount(labels), checksums, *counts)), strict=True

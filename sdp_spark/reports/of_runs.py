@@ -153,8 +153,10 @@ def _incidents(incidents: Sequence[Incident]) -> Iterator[Block]:
         is_short = len(incidents) == 1 and len(incidents[0].subject) < 50
         stated = dict.fromkeys(each.subject if is_short else each.kind for each in incidents)
         flags = " ".join(f"--accept {shlex.quote(each)}" for each in stated)
+        ends = any(each.kind in ("duplicates", "rule", "join") for each in incidents)
+        flags += " to stop watching for it" * ends
         yield Paragraph(
-            f"If the change is real, run once with {flags}, or --new-baseline.", "muted"
+            f"If the change is real, run once with --new-baseline, or with {flags}.", "muted"
         )
 
 

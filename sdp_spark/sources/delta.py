@@ -1,9 +1,11 @@
 """A Delta table on a local path: through Spark's connector if there is one, else `deltalake`."""
 
 import importlib.util
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -44,6 +46,7 @@ def open_delta(
         schema = pa.RecordBatchReader.from_stream(table.scan()).schema
         added = pa.table(table.get_add_actions(flatten=True))
         stored = sum(added["size_bytes"].to_pylist())
+    commit = str(folder / "_delta_log" / f"{table.version():020}.json")
     reader = _DeltaReader(
         str(table.metadata().id), table.version(), schema.names, _MEMORY_PER_BYTE * stored
     )
@@ -52,10 +55,10 @@ def open_delta(
     paths = [str(folder / unquote(path)) for path in added["path"].to_pylist()]
     features = table.protocol().reader_features
     if table.protocol().min_reader_version == 1 or features in ([], ["timestampNtz"]):
-        source.data_files = _data_files(location, folder, paths, added)
+        source.data_files = _data_files(location, folder, paths, added, commit)
     source.origin = replace(source.origin, version=str(table.version()))
     # A table that is restored from a backup keeps its id, and may reach a version again.
-    paths = sorted([*paths, str(folder / "_delta_log" / f"{reader.version:020}.json")])
+    paths = sorted([*paths, commit])
     source.proof = lambda: (reader.table_id, reader.version, list(map(stamp, paths)))
     return source
 
@@ -65,8 +68,11 @@ class DeltaSource(LocalFiles):
     """Its Parquet files, if those have just its rows, under its columns' names."""
 
 
-def _data_files(location: str, folder: Path, paths: Sequence[str], added: pa.Table) -> Listing:
-    """The log has each file's partition, and its path need not show that."""
+def _data_files(
+    location: str, folder: Path, paths: Sequence[str], added: pa.Table, commit: str
+) -> Listing:
+    """The log has each file's partition, and its path need not show that. If the last commit
+    appended nothing, it stands for an empty file."""
     keys = [name for name in added.column_names if name.startswith("partition.")]
     values = {
         quote(key.partition(".")[2], ""): added[key].cast(pa.string()).to_pylist() for key in keys
@@ -78,7 +84,17 @@ def _data_files(location: str, folder: Path, paths: Sequence[str], added: pa.Tab
     ]
     sizes = added["size_bytes"].to_pylist()
     files = [File(path, path, size) for path, size in zip(paths, sizes, strict=True)]
-    return Listing(location, files, str(folder), below, is_all=False)
+    empty = [File(commit, commit)] * _is_an_empty_append(commit)
+    return Listing(location, files, str(folder), below, is_all=False, empty=empty)
+
+
+def _is_an_empty_append(commit: str) -> bool:
+    with suppress(OSError, ValueError), open(commit, encoding="utf-8") as lines:
+        (only,) = map(json.loads, islice(lines, 2))
+        return bool(
+            only.get("commitInfo", {}).get("operationParameters", {}).get("mode") == "Append"
+        )
+    return False
 
 
 @dataclass(frozen=True)

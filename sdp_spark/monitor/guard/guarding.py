@@ -143,7 +143,8 @@ class Guard:
 
     def _accepts(self, finding: Finding) -> bool:
         for stated in (each for each in self._how.accept if _means(each, finding)):
-            self._notices.append(f"{ACCEPTED.format(stated)} {finding.message}")
+            end = f" {finding.subject} is no longer watched." * isinstance(finding.about, Rule)
+            self._notices.append(f"{ACCEPTED.format(stated)} {finding.message}{end}")
             return True
         return False
 
@@ -186,6 +187,8 @@ def _means(stated: str, finding: Finding) -> bool:
         return True
     if isinstance(about, Column):
         return stated == about.name
+    if about and about.kind == "type":
+        return (stated,) == about.columns
     with suppress(InputError):
         if about and about.incident == "duplicates":
             return set(parse_keys(re.sub(r"^unique \((.*)\)$", r"\1", stated))[0]) == {

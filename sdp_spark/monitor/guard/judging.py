@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sdp_spark.api.growing import Count
 from sdp_spark.model.constraints import as_stated
+from sdp_spark.model.layouts import ISO
 from sdp_spark.model.names import quoted
 from sdp_spark.monitor.guard import normal
 from sdp_spark.monitor.guard.change import Change
@@ -55,7 +56,8 @@ class Judge:
         for piece, seen in change.added.items():
             come[seen.partition].append(piece)
         # What replaces a short load is that load's second try.
-        for at in [at for at, some in gone.items() if all(s.alarms == ("volume",) for s in some)]:
+        short = [at for at, some in gone.items() if all(s.alarms == ("volume",) for s in some)]
+        for at in short if memory.is_alarmed else ():
             del gone[at]
         self._rewritten = [self._batch(come[at], gone[at]) for at in come if at in gone]
         self._fresh = self._batch([p for at in come if at not in gone for p in come[at]])
@@ -90,7 +92,7 @@ class Judge:
     def breach(self, rule: Rule) -> Finding | None:
         series = self._memory.normal.get(rule.measure, ())
         usual = normal.usual_share(series)
-        least = normal.LEAST_SHARE_OF_A_RELOAD if rule.kind == "content" else normal.LEAST_SHARE
+        least = normal.LEAST_SHARES.get(rule.kind, normal.LEAST_SHARE)
 
         def is_bad(batch: Batch, count: Count) -> bool:
             former = self._former_share(rule.measure, batch, count)
@@ -167,9 +169,7 @@ class Judge:
             return None
         nights, had = lost
         text = f"The table has shrunk from {had:,} to {counted(rows, 'row')}"
-        return Finding(
-            "volume", text + f", on {nights} nights in a row" * (nights > 1) + ".", had - rows
-        )
+        return Finding("volume", text + ", night after night" * (nights > 1) + ".", had - rows)
 
     def expected(self, measure: str, usual: float, piece: Piece) -> Count:
         """A bad piece's count, had it been normal. What replaces it is compared with this."""
@@ -220,6 +220,8 @@ def _told(rule: Rule, count: Count, usual: float) -> str:
         "content": "repeat another row in these columns, like a load repeated under fresh ids",
         "FD": f"contradict other rows with the same {lhs}",
         "join": f"have no row in {rule.parent_name}",
+        "type": "no longer have a "
+        + ("date" if ISO in (t.format for t in rule.terms) else "number"),
     }.get(rule.kind, "break it")
     before = f"{_percent(usual)} is usual." if usual else "Normally none does."
     return f"{_of(count.wrong, count.checked)} {what}. {before}"

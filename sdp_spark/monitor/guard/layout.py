@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sdp_spark.api.growing import GrowingTable
 from sdp_spark.model.names import quoted
+from sdp_spark.monitor.guard.change import Change
 from sdp_spark.monitor.guard.judging import Finding
 from sdp_spark.monitor.guard.memory import Column, family_of
 from sdp_spark.sources.pieces.protocol import Piece
@@ -19,13 +20,13 @@ def in_the_table(table: GrowingTable, columns: Sequence[Column]) -> list[Finding
     return list(_changes(changed, types, columns, ()))
 
 
-def in_pieces(
-    table: GrowingTable, columns: Sequence[Column], pieces: Sequence[Piece]
-) -> list[Finding]:
-    """JSON leaves out what is NULL, and has one type for all numbers."""
-    found = dict[str, Finding]()
+def in_pieces(table: GrowingTable, columns: Sequence[Column], change: Change) -> list[Finding]:
+    """JSON leaves out what is NULL, and has one type for all numbers. Writers guess the type of a
+    column that is all NULL."""
+    found, pieces = dict[str, Finding](), [p for p, seen in change.added.items() if seen.rows]
     for piece in pieces if table.pieces.have_own_fields else ():
-        types, due = table.types(table.pieces.fields_of(piece)), list(columns)
+        types, rows = table.types(table.pieces.fields_of(piece)), change.added[piece].rows
+        due = [c for c in columns if c.name not in types or change.of(c.measure, [piece])[0] < rows]
         if table.pieces.source.origin.kind == "jsonl":
             due = [c for c in due if c.name in types or not c.most_blank]
             due = [c for c in due if {c.family, family_of(types.get(c.name, ""))} != _NUMBERS]

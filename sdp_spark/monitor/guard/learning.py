@@ -1,28 +1,23 @@
 """The first night: an audit says what to watch, and the table's own loads what is normal."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import dropwhile
 from statistics import median
 
 from sdp_spark.api.auditing import loaded_for_audit
 from sdp_spark.api.growing import Count, GrowingTable
-from sdp_spark.model.audit import Audit, placeholders_and_codes
 from sdp_spark.model.clock import OutOfTime
 from sdp_spark.model.ignoring import Ignored
 from sdp_spark.monitor.config import Watch
-from sdp_spark.monitor.guard import normal
-from sdp_spark.monitor.guard.calendar import completed
+from sdp_spark.monitor.guard import choosing, normal
 from sdp_spark.monitor.guard.change import Change, read
-from sdp_spark.monitor.guard.memory import Column, Memory, Rule, Volume, family_of
+from sdp_spark.monitor.guard.memory import Memory, Volume
 from sdp_spark.reports.phrases import counted
-from sdp_spark.search.rules.columns import Known, words_in
 
-_CONTENT_COLUMNS = 8
-_OF_A_LOAD = re.compile(r"\b(batch|(load|run|job|ingest|import|etl) id|source file|file ?name)\b")
-_MOST_REPEATED = 0.5
-"""Where rows are as often alike as this, a repeated load would not stand out."""
+_MOST_WRONG = {"content": 0.5, "type": 0.01}
+"""Where rows are as often alike as this, a repeated load would not stand out. And text is
+watched as numbers or dates only if nearly all of it reads so."""
 _RUNS, _SHORTEST_RUN = 32, 200
 """A lone file is cut, so that its rows show how much they vary."""
 _FEW = 5
@@ -40,21 +35,9 @@ def learn(table: GrowingTable, watch: Watch, trusts_newest: bool) -> tuple[Memor
         raise OutOfTime
     if not audit.rows:
         return None
-    columns = []
-    for each in audit.columns:
-        placeholders, codes = placeholders_and_codes(audit, each.name)
-        columns.append(Column(each.name, family_of(each.type), tuple(placeholders), tuple(codes)))
     known = {c.name: own for c, own in zip(audit.columns, loaded.inquiry.known, strict=False)}
-    fds = [(completed(rule.lhs, known), rule.rhs) for rule in audit.rules if rule.lhs]
-    rules = [
-        *(
-            Rule("key", key)
-            for key in dict.fromkeys(completed(k.columns, known) for k in audit.keys)
-        ),
-        *_content(audit, known, table, watch),
-        *(Rule("FD", (*lhs, rhs)) for lhs, rhs in dict.fromkeys(fds) if rhs not in lhs),
-        *(Rule(rule.kind, rule.columns, rule.constraint.terms) for rule in audit.row_rules),
-    ]
+    columns = choosing.columns(table, audit)
+    rules = choosing.rules(table, watch, audit, {c.name: known[c.name] for c in columns})
     due, change = table.pieces.pieces, Change()
     if len(due) == 1 and (runs := min(_RUNS, audit.rows // _SHORTEST_RUN)) > 1:
         due = table.pieces.cut(due[0], [audit.rows // runs] * (runs - 1))
@@ -73,44 +56,15 @@ def learn(table: GrowingTable, watch: Watch, trusts_newest: bool) -> tuple[Memor
     rules = [
         rule
         for rule in rules
-        if rule.kind != "content" or normal.usual_share(series[rule.measure]) < _MOST_REPEATED
+        if normal.usual_share(series[rule.measure]) <= _MOST_WRONG.get(rule.kind, 1)
     ]
     memory = Memory({}, tuple(columns), tuple(rules), sizes=(change.rows,))
     guesses = _volumes(table, change) if due is table.pieces.pieces else ()
+    sizes = [each.rows for each in guesses]
+    if trusts_newest and sizes and normal.is_too_few(sizes[-1], sizes[:-1]):
+        guesses = ()
     series = {rule.measure: series[rule.measure] for rule in rules}
     return replace(memory, normal=series, guessed_volumes=guesses), change
-
-
-def _content(
-    audit: Audit, names: Mapping[str, Known], table: GrowingTable, watch: Watch
-) -> list[Rule]:
-    """A key that a load breaks if it is repeated under fresh ids, or on another day: the finest
-    of the columns that a second try would leave as they were."""
-    made_up = {key.columns[0] for key in audit.keys if not key.columns[1:]}
-    made_up.update([watch.guard.new_rows] if watch.guard and watch.guard.new_rows else ())
-    for piece in table.pieces.pieces[:1]:
-        made_up.update(part.partition("=")[0] for part in piece.partition.split("/"))
-    has_a_date = any(each.traits.is_time and not each.may_be_a_stamp for each in names.values())
-    times = {name for name, each in names.items() if each.traits.is_time}
-    # What tells the date of a row, and is no date, was given out on that day.
-    made_up.update({r.lhs[0] for r in audit.rules if len(r.lhs) == 1 and r.rhs in times} - times)
-    made_up.update(name for name in names if _OF_A_LOAD.search(words_in(name)))
-    in_keys = {name for key in audit.keys for name in key.columns}
-
-    def stays(name: str) -> bool:
-        each = names[name]
-        is_an_id = each.is_surrogate and (name in in_keys or 2 * each.distinct > audit.rows)
-        is_a_stamp = each.is_load_stamp or (each.may_be_a_stamp and has_a_date)
-        return each.distinct > 1 and not (name in made_up or is_an_id or is_a_stamp)
-
-    order = sorted(
-        filter(stays, names),
-        key=lambda name: (not names[name].traits.is_time, -names[name].distinct),
-    )
-    finest = set(order[:_CONTENT_COLUMNS])
-    if len(finest) < 2 or any(finest.issuperset(key.columns) for key in audit.keys):
-        return []
-    return [Rule("content", completed([name for name in names if name in finest], names))]
 
 
 def normal_loads(loads: Sequence[Count], trusts_newest: bool) -> list[list[int]]:
@@ -175,4 +129,4 @@ def described(memory: Memory, rows: int, is_whole: bool) -> Iterator[str]:
     elif sizes := [each.rows for each in memory.guessed_volumes]:
         yield f"- volume: about {counted(round(median(sizes)), 'row')} a load, and the table's size"
     else:
-        yield "- volume: the table's size, and each load's once it has seen three"
+        yield "- volume: the table's size, and each load's once it has seen two"

@@ -11,11 +11,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 
 from sdp_spark.kernels.rules.blanks import blank_texts, stand_ins
-from sdp_spark.model.constraints import FD, KEY, ROW_KINDS, Constraint, Term, as_join
+from sdp_spark.model.constraints import FD, KEY, ROW_KINDS, TYPE, Constraint, Term, as_join
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.names import quoted
 from sdp_spark.model.saved import rebuild
 
+_INCIDENTS = {"key": "duplicates", "content": "duplicates", "join": "join", "type": "columns"}
 _FAMILIES = {
     "integer": r"u?int\d*$|(tiny|small|big)int",
     "floating point": "float|double|halffloat",
@@ -63,7 +64,7 @@ class Rule:
     """A key, an FD, a row rule or a join."""
 
     kind: str
-    """A row rule's own, or "key", "FD", "join", or "content" for the key that finds a reload."""
+    """A row rule's own, or "key", "FD", "join", "type", or "content", which finds a reload."""
     columns: tuple[str, ...]
     terms: tuple[Term, ...] = ()
     parent: str = ""
@@ -75,14 +76,14 @@ class Rule:
 
     @property
     def incident(self) -> str:
-        return {"key": "duplicates", "content": "duplicates", "join": "join"}.get(self.kind, "rule")
+        return _INCIDENTS.get(self.kind, "rule")
 
     @property
     def constraint(self) -> Constraint[str]:
         if self.parent:
             join = as_join("", self.columns, self.parent_name, self.parent_columns)
             return Constraint(join.kind, (*self.columns, *join.dependents))
-        kind = ROW_KINDS.get(self.kind) or (FD if self.kind == "FD" else KEY)
+        kind = (ROW_KINDS | {"FD": FD, "type": TYPE}).get(self.kind, KEY)
         return Constraint(kind, self.columns, self.terms)
 
     @property

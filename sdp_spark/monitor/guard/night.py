@@ -31,8 +31,7 @@ class Night:
                 return
         if due:
             read(table, change, due, self.memory.columns, self.memory.rules)
-            filled = [piece for piece, seen in change.added.items() if seen.rows]
-            self._report(layout.in_pieces(table, self.memory.columns, filled))
+            self._report(layout.in_pieces(table, self.memory.columns, change))
         self.change, self.has_read = change, bool(due)
         self.memory = joins.counted(self.memory, change)
         judge = Judge(before, change, table.pieces)
@@ -54,9 +53,8 @@ class Night:
             if self._report([judge.breach(key)]):
                 break
         for rule in (rule for rule in rules if rule.incident != "duplicates"):
-            self._report(
-                [judge.breach(rule) or (judge.newly_orphaned(rule) if rule.parent else None)]
-            )
+            finding = judge.breach(rule) or (judge.newly_orphaned(rule) if rule.parent else None)
+            self._report([finding])
         if change.added or change.removed:
             self._report([next(judge.short_loads(), None) or judge.shrinking()])
 

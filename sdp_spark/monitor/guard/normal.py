@@ -26,19 +26,21 @@ _FEW_GROUPS, _IF_FEW_GROUPS = 3, 0.05
 """One customer who has moved breaks a rule in many rows. So few groups need this share of them."""
 LEAST_SHARE, LEAST_SHARE_OF_A_DIFFERENCE = 0.001, 0.02
 """Above the usual share. A difference of two counts cannot tell new rows from edited ones."""
-LEAST_SHARE_OF_A_RELOAD = 0.1
-"""Real rows can be alike in all but their ids, and such rows come in clusters."""
+LEAST_SHARES = {"content": 0.1, "type": 0.5}
+"""Real rows can be alike in all but their ids, in clusters. Some odd cells make no new type."""
 _TIMES_MOST_BLANK, _LEAST_BLANK = 5.0, 0.02
 """Odds, and a share above the record. Blanks come in bursts, as flights do in a storm."""
 
 BLANK_IN_A_DIFFERENCE = 0.2
 """It stands in for the record where no single load has been seen."""
 
-_LOW_VOLUME = 0.5
-"""Of the usual load. A weekend or a holiday takes less away."""
+_LOW_VOLUME, _LOW_VOLUME_EARLY = 0.5, 0.4
+"""Of the usual load. A weekend or a holiday takes less away, or has been seen after a week."""
+_SMALLEST_USUAL = 50
+"""Rows. What comes by the dozen, as new customers do, varies too much."""
 _BELOW_THE_LOWEST, _SPREADS_BELOW = 0.2, 1.5
 """In logarithms: a margin under the second smallest load, which grows as loads vary."""
-_FEWEST_LOADS = 3
+_FEWEST_LOADS = 2
 _LOST_AT_ONCE, _LOST_AT_ONCE_EARLY, _LOST_OVER_NIGHTS = 0.2, 0.4, 0.05
 """Of the table. Until a week has been seen, the loss may be its first weekend."""
 _NIGHTS_OF_SHRINKING = 3
@@ -136,12 +138,11 @@ def is_too_few(rows: int, earlier: Sequence[int]) -> bool:
     filled = sorted(filter(None, earlier))
     if not rows:
         return len(earlier) - len(filled) < 2
-    if len(filled) < _FEWEST_LOADS:
+    if len(filled) < _FEWEST_LOADS or (usual := median(filled)) < _SMALLEST_USUAL:
         return False
-    usual = median(filled)
     spread = 1.48 * median(abs(math.log(each / usual)) for each in filled)
     low = filled[len(filled) >= _WEEK] / math.exp(max(_BELOW_THE_LOWEST, _SPREADS_BELOW * spread))
-    return rows < min(_LOW_VOLUME * usual, low) and (usual - rows) ** 2 > _SURPRISE * usual
+    return rows < min((_LOW_VOLUME if len(filled) >= _WEEK else _LOW_VOLUME_EARLY) * usual, low)
 
 
 def shrinking(rows: int, sizes: Sequence[int], loaded: int) -> tuple[int, int] | None:

@@ -68,14 +68,19 @@ class _Query:
         ]
 
     def contradictions(self, fd: Rule) -> list[str]:
+        """A group's usual value is that of its old rows, if it has any."""
         *lhs, rhs = fd.columns
-        listed, value = ", ".join(self.cell(name, "") for name in lhs), self.cell(rhs, "")
+        listed = ", ".join(self.cell(name, "") for name in fd.columns)
+        groups, value = ", ".join(map(self._last_part, lhs)), self._last_part(rhs)
+        new = self._table.pieces.relation(self._pieces)
         return [
-            f"JOIN (SELECT {listed}, {value} AS usual,",
-            f"    row_number() OVER (PARTITION BY {listed} ORDER BY count(*) DESC) AS nth",
-            f"  FROM {self._whole} t",
-            f"  WHERE {value} IS NOT NULL GROUP BY {listed}, {value}) o",
-            f"ON {self._matching(lhs, '=')} AND o.nth = 1 WHERE {self.cell(rhs)} <> o.usual",
+            f"JOIN (SELECT {groups}, {value} AS usual, row_number() OVER (",
+            f"    PARTITION BY {groups} ORDER BY sum(old_row) DESC, count(*) DESC) AS usual_rank",
+            f"  FROM (SELECT {listed}, 1 AS old_row FROM {self._whole} t",
+            f"    UNION ALL SELECT {listed}, -1 FROM {new} t) t",
+            f"  WHERE {value} IS NOT NULL GROUP BY {groups}, {value}) o",
+            f"ON {self._matching(lhs, '=')} AND o.usual_rank = 1",
+            f"WHERE {self.cell(rhs)} <> o.usual",
         ]
 
     def breaks(self, rule: Rule) -> str:
@@ -108,10 +113,12 @@ class _Query:
         ]
 
     def _matching(self, names: Sequence[str], sign: str) -> str:
-        """A subquery calls a struct's field by its own name."""
-        quote = self._table.pieces.quote
-        pairs = (f"{self.cell(name)} {sign} o.{quote(self._parts(name)[-1])}" for name in names)
+        pairs = (f"{self.cell(name)} {sign} o.{self._last_part(name)}" for name in names)
         return "\n  AND ".join(pairs)
+
+    def _last_part(self, name: str) -> str:
+        """A subquery calls a struct's field by its own name."""
+        return self._table.pieces.quote(self._parts(name)[-1])
 
     def _parts(self, name: str) -> Sequence[str]:
         table = self._table

@@ -18,6 +18,7 @@ LAST_PLACE = 2**63 - 1
 SPARK = "Spark SQL"
 
 _JOB = re.compile(r"[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}")
+_DAY = re.compile(r"(?<!\d)(20\d\d-?[01]\d-?[0-3]\d)[-_.](part|chunk|shard)")
 _SPREAD_OUT, _PAUSE = 36 * 3600, 3600
 """Seconds. Files that were not all written in one go show their loads by the pauses between."""
 
@@ -72,6 +73,11 @@ def _grouped(pieces: Sequence[Piece], labels: Iterable[object]) -> list[list[Pie
     return list(groups.values())
 
 
+def _day_or_all(name: str) -> str:
+    """Files are of one load if their names call them parts of one day."""
+    return found[1] if (found := _DAY.search(name)) else name
+
+
 def short(facts: object) -> str:
     return digest(facts)[:16]
 
@@ -99,7 +105,7 @@ class Pieces(ABC):
             return _grouped(by_time, accumulate(pauses))
         ordered = sorted(by_time, key=lambda piece: piece.order)
         periods = [tuple(re.findall(r"\d+", piece.partition)) for piece in ordered]
-        names = [piece.job or piece.name.rpartition("/")[2] for piece in ordered]
+        names = [piece.job or _day_or_all(piece.name.rpartition("/")[2]) for piece in ordered]
         uses = Counter(name for name, _ in set(zip(names, periods, strict=True)))
         own = (
             (name, p.start) if uses[name] == 1 else None

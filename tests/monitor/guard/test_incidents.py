@@ -179,3 +179,53 @@ def test_a_key_with_a_day_in_it_outlasts_the_month_and_the_year(lake, first):
         lake.loads[day] = timetable(day)
     assert lake.night() == (0, [])
     assert lake.load(lake.loads[34]) == (1, ["duplicates"])
+
+
+def test_a_table_of_one_day_may_be_a_snapshot_with_that_days_rates(lake):
+    def accounts(day):
+        numbers, today = range(400), date(2013, 1, 1) + timedelta(day)
+        return pa.table(
+            {
+                "snapshot_date": [today] * 400,
+                "account_id": numbers,
+                "currency": [f"C{n * n % 23}" for n in numbers],
+                "rate": [n * n % 23 + 1.25 + day / 8 for n in numbers],
+            }
+        )
+
+    lake.loads = {0: accounts(0)}
+    assert "snapshot_date, currency -> rate" in lake.start().run["notices"][2]
+    assert lake.load(accounts(1)) == (0, [])
+    assert lake.load(accounts(2)) == (0, [])
+    assert lake.load(accounts(2)) == (1, ["duplicates"])
+
+
+@pytest.mark.parametrize(("name", "ending"), [("quantity", " pcs"), ("shipped_on", "?")])
+def test_a_text_file_whose_numbers_or_dates_turn_into_words(lake, name, ending):
+    lake.start(layout="appended")
+    load = lake.table.loads[lake.day]
+    texts = pa.array([f"{ending}{value}" for value in load[name].to_pylist()])
+    assert lake.load(load.set_column(load.column_names.index(name), name, texts))[1] == ["columns"]
+    assert lake.night("--accept", name) == (0, [])
+
+
+def test_a_column_of_nulls_is_blank_whatever_type_its_writer_gave_it(lake):
+    load = lake.start().table.loads[lake.day]
+    nulls = pa.nulls(len(load), pa.float64())
+    assert lake.load(load.set_column(8, "quantity", nulls)) == (1, ["blanks"])
+
+
+def test_an_old_short_load_that_is_written_again_is_no_new_one(lake):
+    assert lake.start().load(lake.fault("a third of a load")) == (1, ["volume"])
+    assert lake.load() == (0, [])
+    lake.loads[10] = lake.loads[10].slice(1)
+    assert lake.night() == (0, [])
+
+
+def test_a_load_that_outvotes_the_old_rows_is_the_one_that_is_listed(lake):
+    lake.loads = {0: lake.table.loads[0]}
+    lake.start()
+    load = pa.concat_tables(lake.table.loads[1:4])
+    shifted = pc.binary_join_element_wise(load["category"], "b", "")
+    assert lake.load(load.set_column(6, "category", shifted))[1] == ["rule"]
+    assert len(duckdb.sql(lake.incidents[0]["query"]).fetchall()) > 0.9 * len(load)

@@ -157,3 +157,10 @@ def test_mistakes_are_named(shop, settings, message):
     shop.configure(settings)
     code, out, err = shop.command("monitor")
     assert (code, message in out + err) == (2, True)
+
+
+@pytest.mark.parametrize("fault", ["a dropped column", "a renamed column", "a third of a load"])
+def test_a_new_baseline_takes_the_newest_loads_columns_and_size(lake, fault):
+    lake.start()
+    assert lake.load(lake.fault(fault))[0] == 1
+    assert lake.night("--new-baseline") == lake.load(lake.fault(fault)) == (0, [])
