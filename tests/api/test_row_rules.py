@@ -49,6 +49,9 @@ def test_each_is_found_once_with_its_rows(engine):
         "%m/%d/%Y %I:%M:%S %p",
         "%d-%b-%Y",
         "%B %d, %Y",
+        "%d/%m/%y",
+        "%m/%d/%y %H:%M",
+        "%d-%b-%y",
     ],
 )
 def test_text_is_read_in_the_one_format_that_fits(layout):
@@ -63,6 +66,21 @@ def test_nothing_is_claimed_where_day_and_month_could_be_either():
         first, last = sorted(rng.sample(range(1, 13), 2))
         rows.append({"start": f"{first}/{first}/2024", "end": f"{last}/{last}/2024"})
     assert sdp_spark.audit(table_of(rows)).row_rules == ()
+
+
+def test_nothing_is_claimed_where_a_short_year_may_come_first():
+    """Read with the day first, the shifts that end in the next month would be reversed."""
+    starts = [datetime(2023, 1, 1) + timedelta(hours=7 * at) for at in range(2000)]
+    shifts = [{"start": start, "end": start + timedelta(hours=8)} for start in starts]
+    rows = [{name: f"{time:%y/%m/%d %H:%M}" for name, time in row.items()} for row in shifts]
+    assert sdp_spark.audit(table_of(rows)).row_rules == ()
+
+
+def test_the_last_day_of_year_99_may_be_an_open_end():
+    rows = invoices("%d-%b-%y")
+    for at in range(50, 53):
+        rows[at]["paid"] = "31-DEC-99"
+    assert found_in(sdp_spark.audit(table_of(rows))) == RULES
 
 
 def test_a_day_is_not_before_an_instant_of_that_day_and_a_placeholder_breaks_nothing():

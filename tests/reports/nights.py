@@ -60,6 +60,7 @@ def nights():
 def row_rule_nights():
     """Two rules tolerate some rows, and two none. The names are hostile to a template."""
     layouts = {"iso": "%Y-%m-%d", "us": "%m/%d/%Y %I:%M %p", "named": "%d %b %Y"}
+    layouts["short"] = "%d-%b-%y"
     for name, layout in layouts.items():
         rows = invoices(layout)
         rows[30]["gross"], rows[0]["paid"], rows[1]["tax"] = None, "1900-01-01", "it's 5"

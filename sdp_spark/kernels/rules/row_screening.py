@@ -33,16 +33,22 @@ Columns = Mapping[int, tuple[Floats, Term]]
 
 
 def layout_of(texts: pa.Array) -> str | None:
-    """The one that fits a column. None if the day and the month could be either way round, or if
-    its times are in several zones."""
+    """The one that fits a column. None if the day could be the month or the year, or if its times
+    are in several zones."""
     texts = pc.ascii_lower(texts.drop_null().cast(pa.large_string()))
-    fits = [
-        name
-        for name in DATE_LAYOUTS
-        if np.isfinite(in_layout(texts, name)).sum() >= max(limits.READABLE * len(texts), 1)
-    ]
+    read = {name: in_layout(texts, name) for name in DATE_LAYOUTS}
+    least = max(limits.READABLE * len(texts), 1)
+    fits = [name for name, times in read.items() if np.isfinite(times).sum() >= least]
     zones = {re.sub(r".*:\d\d[.\d]*(?=[-+]\d)|.*", "", text, count=1) for text in texts.to_pylist()}
-    return fits[0] if len(fits) == len(zones) == 1 else None
+    if not len(fits) == len(zones) == 1:
+        return None
+    return None if "Y" in DATE_LAYOUTS[fits[0]].order and _year_may_lead(read[fits[0]]) else fits[0]
+
+
+def _year_may_lead(times: Floats) -> bool:
+    """24/03/15 is of 2015 or of 2024. A column has more different days than years."""
+    days = times[np.isfinite(times)] // DAY
+    return len(np.unique(days % 100)) <= len(np.unique(days // 100**2))
 
 
 def orders(columns: Columns, spans: Collection[tuple[int, int]]) -> Iterator[Constraint[int]]:

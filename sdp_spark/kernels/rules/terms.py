@@ -20,7 +20,7 @@ from sdp_spark.kernels.arrays.buffers import cells, take, text_parts, texts_of, 
 from sdp_spark.kernels.arrays.grouping import Mask, Words
 from sdp_spark.kernels.rules.blanks import decimal_scale
 from sdp_spark.model.constraints import ORDER, SUM, Kind, Term
-from sdp_spark.model.layouts import DATE_LAYOUTS, ISO, MONTHS, NUMBER
+from sdp_spark.model.layouts import CENTURY, DATE_LAYOUTS, ISO, MONTHS, NUMBER
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -67,7 +67,7 @@ def in_layout(texts: pa.Array, name: str) -> Floats:
     """Takes lower case."""
     pattern, order = DATE_LAYOUTS[name]
     is_read, (*groups, half) = _groups(texts, pattern)
-    parts = dict(zip([*order, "hour", "minute", "second"], groups, strict=True))
+    parts = dict(zip([*order.replace("Y", "y"), "hour", "minute", "second"], groups, strict=True))
     if "M" in parts:
         names = texts_of(MONTHS.encode().split()).view(pa.large_string())
         parts["m"] = pc.index_in(parts.pop("M"), names).cast(pa.large_string())
@@ -78,6 +78,7 @@ def in_layout(texts: pa.Array, name: str) -> Floats:
     offsets, letters = text_parts(half)
     has_half = np.diff(offsets) > 0
     hour[has_half] = hour[has_half] % 12 + 12 * (letters[::2] == ord("p"))
+    year += CENTURY * ("Y" in order)
     return _spread(is_read, _joined([year, month + ("M" in order), day, hour, *rest]))
 
 

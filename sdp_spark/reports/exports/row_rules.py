@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sdp_spark.kernels.rules.terms import DAY, FLOAT_ERROR
 from sdp_spark.model.constraints import ORDER, SUM, Constraint
-from sdp_spark.model.layouts import DATE_LAYOUTS, ISO, MONTHS, NUMBER
+from sdp_spark.model.layouts import CENTURY, DATE_LAYOUTS, ISO, MONTHS, NUMBER
 
 
 class Flavour(NamedTuple):
@@ -45,6 +45,8 @@ def as_number(cell: str, layout: str, engine: str) -> str:
             part: f"CAST(concat('0', {group(pattern, at)}) AS {kind})"
             for at, part in enumerate([*order, "hour", "minute", "second"], start=1)
         }
+        if "Y" in order:
+            parts["y"] = f"({parts['Y']} + {CENTURY})"
         if "M" in order:
             month = group(pattern, order.index("M") + 1)
             parts["m"] = f"({flavour.position.format(part=month, whole=repr(MONTHS))} + 3) / 4"
