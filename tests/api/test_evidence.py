@@ -164,6 +164,14 @@ def test_a_real_value_never_yields_to_a_placeholder(nothing, kind):
     assert ("Taken for blanks" in str(audit)) == is_told
 
 
+@pytest.mark.parametrize(("odd", "is_blank"), [(9999, True), (999, False)])
+def test_a_rare_placeholder_must_lie_far_out(odd, is_blank):
+    rows = [{**row, "limit": 100 + 11 * (row["person_id"] - 100)} for row in visits()]
+    rows[0]["limit"] = rows[6]["limit"] = odd
+    found = sdp_spark.audit(table_of(rows)).placeholders
+    assert [(p.column, p.value, p.rows) for p in found] == [("limit", str(odd), 2)] * is_blank
+
+
 def test_a_number_among_its_like_is_no_placeholder():
     rows = [{"change": at % 21 - 10, "room": 90 + at % 20} for at in range(420)]
     assert sdp_spark.audit(table_of(rows)).placeholders == ()

@@ -16,6 +16,8 @@ LIKENESS = 0.75
 """Of a typo to that constant, by difflib. Two kinds of a thing share less."""
 PLACEHOLDER_GAP = 0.25
 """A placeholder lies outside the other values by this share of their range."""
+RARE_PLACEHOLDER_GAP = 3
+"""The same, for a number with fewer rows than the average value. A long tail reaches less far."""
 STRAY_DATES = 0.02
 """At each end of a column's dates, so many may be mistyped, and do not widen its range."""
 PLACEHOLDER_NEIGHBOURS = 8

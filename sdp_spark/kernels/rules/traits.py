@@ -24,6 +24,7 @@ from sdp_spark.kernels.rules.thresholds import (
     PLACEHOLDER_ID,
     PLACEHOLDER_NEIGHBOURS,
     PROSE_SPACES,
+    RARE_PLACEHOLDER_GAP,
     STEPS_PER_VALUE,
     STRAY_DATES,
 )
@@ -153,7 +154,9 @@ def _is_blank(name: str, text: str, rows: int, others: Sequence[str], shape: Sha
         return True
     low, high = np.quantile(known, [STRAY_DATES, 1 - STRAY_DATES] if is_time else [0, 1]).tolist()
     gap, span = max(low - own, own - high), high - low
-    is_apart = gap > PLACEHOLDER_GAP * span and (is_time or rows >= average)
+    is_apart = (
+        gap > (PLACEHOLDER_GAP if is_time or rows >= average else RARE_PLACEHOLDER_GAP) * span
+    )
     return bool(is_apart or (not is_time and own < 0 <= low))
 
 
