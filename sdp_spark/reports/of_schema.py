@@ -38,7 +38,7 @@ def full(schema: Schema) -> Document:
     figures = [
         ("tables", len(schema.tables)),
         ("likely joins", len(likely)),
-        ("joins that lose rows", sum(join.orphans > 0 for join in likely)),
+        ("joins with orphans", sum(join.orphans > 0 for join in likely)),
         ("joins that multiply rows", sum(join.extra_rows > 0 for join in likely)),
     ]
     blocks = [Tiles([(name, f"{number:,}") for name, number in figures]), *_problems(schema)]
