@@ -104,7 +104,8 @@ class Night:
         for at, column in enumerate(columns if change.new_rows else ()):
             share = normal.sure_share(change.of(column.measure, change.added))
             columns[at] = replace(column, most_blank=max(column.most_blank, share))
-        is_mended = judge.mended_rows and change.rows < max(memory.sizes[-1:], default=0)
+        lost = max(memory.sizes[-1:], default=0) - change.rows
+        is_mended = 0 < lost <= judge.mended_rows
         self.memory = replace(
             memory,
             columns=tuple(columns),

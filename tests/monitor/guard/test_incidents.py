@@ -229,3 +229,14 @@ def test_a_load_that_outvotes_the_old_rows_is_the_one_that_is_listed(lake):
     shifted = pc.binary_join_element_wise(load["category"], "b", "")
     assert lake.load(load.set_column(6, "category", shifted))[1] == ["rule"]
     assert len(duckdb.sql(lake.incidents[0]["query"]).fetchall()) > 0.9 * len(load)
+
+
+def test_a_short_load_that_was_completed_does_not_hide_later_shrinking(lake):
+    lake.loads = dict(enumerate(lake.table.loads[:30]))
+    assert lake.start(layout="appended").load() == lake.load() == (0, [])
+    assert (lake.load(lake.fault("a third of a load"))[0], lake.mend()) == (1, (0, []))
+    found = []
+    for day in range(3):
+        del lake.loads[day]
+        found.append(lake.night())
+    assert found[-1] == (1, ["volume"])

@@ -124,6 +124,22 @@ def test_the_guard_starts_on_an_older_history(lake, sample):
     assert runs[-1]["incidents"][0]["kind"] == "duplicates"
 
 
+def numbered(rows):
+    return [(n % 40, f"city{n % 40 // 2}", "NO", n) for n in range(rows)]
+
+
+def test_the_version_3_sample_opens_whole_and_its_guard_goes_on(shop):
+    """It learnt from 300 rows, and saw 100 more, and then those once more."""
+    shutil.copytree(RELEASED / "history-v3", shop.history)
+    runs = json.loads(shop.command("history", "--format", "json")[1])["runs"]
+    assert has_all_of(runs, json.loads((RELEASED / "history-v3.json").read_text())["runs"])
+    shop.configure("guard = true")
+    shop.write(numbered(500))
+    assert (shop.night()[0], shop.runs[0]["new_rows"]) == (0, 100)
+    shop.write([*numbered(500), *((z, "city99", c, n + 500) for z, _, c, n in numbered(100))])
+    assert (shop.night()[0], shop.runs[0]["incidents"][0]["subject"]) == (1, "zip -> city")
+
+
 def test_a_sqlite_table_by_a_column_that_only_grows(lake):
     def insert(load):
         names = ["order_id", "product", "category"]
