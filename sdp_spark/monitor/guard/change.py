@@ -65,7 +65,8 @@ def unread(table: GrowingTable, known: Sequence[Seen]) -> tuple[Change, list[Pie
     for piece in table.pieces.pieces:
         own = runs.get(piece.id, [])
         if own and piece.rows is not None and piece.rows <= room[piece.id] and not own[0].alarms:
-            change.kept[piece] = replace(runs.pop(piece.id)[0], rows=piece.rows)
+            change.kept[piece], lost = replace(own[0], rows=piece.rows), own[0].rows - piece.rows
+            runs[piece.id] = [replace(own[0], rows=lost)] * (lost > 0)
         elif own and piece.stamp and piece.stamp == own[0].stamp:
             parts = table.pieces.cut(piece, [seen.rows for seen in own]) if own[1:] else [piece]
             change.kept.update(zip(parts, runs.pop(piece.id), strict=False))

@@ -78,6 +78,8 @@ class Judge:
             former = self._former_share(column.measure, batch, count)
             if normal.is_too_blank(count, max(most, former), earlier):
                 return True
+            if self._has_gained(column.measure, count, normal.LEAST_BLANK_OF_A_GAIN):
+                return True
             new = self._new_among(batch, count, former)
             return normal.is_too_blank(new, max(most, normal.BLANK_IN_A_DIFFERENCE), earlier)
 
@@ -99,7 +101,7 @@ class Judge:
             if normal.is_too_wrong(count, series, least, former):
                 return True
             of_a_difference = max(least, normal.LEAST_SHARE_OF_A_DIFFERENCE)
-            if not self._change.kept and normal.has_gained_too_many(count, series, of_a_difference):
+            if self._has_gained(rule.measure, count, of_a_difference):
                 return True
             new = self._new_among(batch, count, max(former, usual))
             return normal.is_too_wrong(new, series, of_a_difference)
@@ -146,7 +148,7 @@ class Judge:
                 yield Finding("volume", text, max(usual - tonight.rows, 0), self._fresh.pieces)
         elif not change.kept and (gains := normal.steady_gains(memory.sizes)):
             gained, usual = change.rows - memory.sizes[-1], int(median(gains))
-            if gained >= 0 and normal.is_too_few(gained, gains):
+            if gained > 0 and normal.is_too_few(gained, gains):
                 text = f"The table has gained {counted(gained, 'row')}, where {usual:,} are usual."
                 yield Finding("volume", text, usual - gained)
         for pieces, rows, former in self._rewritten if change.kept else ():
@@ -188,6 +190,10 @@ class Judge:
                 least = whole.wrong / whole.checked / 2
                 found.update(p for p in batch.pieces if counts[p].wrong > least * counts[p].checked)
         return [piece for piece in self._change.added if piece in found]
+
+    def _has_gained(self, measure: str, count: Count, least: float) -> bool:
+        series = self._memory.normal.get(measure, ())
+        return not self._change.kept and normal.has_gained_too_many(count, series, least)
 
     def _former_share(self, measure: str, batch: Batch, count: Count) -> float:
         """Of the rows that can be checked, if as many of the former ones could."""

@@ -123,7 +123,7 @@ class Memory:
     rules: tuple[Rule, ...]
     pieces: tuple[Seen, ...] = ()
     normal: Mapping[str, Sequence[Sequence[int]]] = field(default_factory=dict)
-    """By a rule's measure, the wrong and the checked rows of the latest normal loads."""
+    """By measure, the wrong and the checked rows of the latest normal loads."""
     volumes: tuple[Volume, ...] = ()
     guessed_volumes: tuple[Volume, ...] = ()
     """Those that the table itself showed on the first night."""

@@ -98,6 +98,8 @@ class Night:
         if self.findings:
             return
         series, columns = dict(memory.normal), list(memory.columns)
+        if not change.kept:  # it was rebuilt, so its blanks are judged by their gains
+            series = {column.measure: [] for column in columns if column.most_blank} | series
         for measure in series.keys() & change.counts.keys():
             if (count := change.of(measure, change.added)).checked:
                 series[measure] = [*series[measure], count[:2]][-normal.WINDOW :]

@@ -31,8 +31,8 @@ LEAST_SHARES = {"content": 0.1, "type": 0.5}
 _TIMES_MOST_BLANK, _LEAST_BLANK = 5.0, 0.02
 """Odds, and a share above the record. Blanks come in bursts, as flights do in a storm."""
 
-BLANK_IN_A_DIFFERENCE = 0.2
-"""It stands in for the record where no single load has been seen."""
+BLANK_IN_A_DIFFERENCE, LEAST_BLANK_OF_A_GAIN = 0.2, 0.6
+"""Where no single load has been seen: what stands in for the record, and a share beyond a burst."""
 
 _LOW_VOLUME, _LOW_VOLUME_EARLY = 0.5, 0.4
 """Of the usual load. A weekend or a holiday takes less away, or has been seen after a week."""
@@ -89,7 +89,8 @@ def has_gained_too_many(whole: Count, earlier: Series, least: float) -> bool:
     gain is judged like a load."""
     selves = [*(each for each in earlier if 2 * each[1] > whole.checked), whole]
     *gains, tonight = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(selves)] or [(0, 0)]
-    gains = list(takewhile(lambda gain: 0 <= gain[0] < gain[1], reversed(gains)))
+    loads = (gain for gain in reversed(gains) if gain[1])
+    gains = list(takewhile(lambda gain: 0 <= gain[0] < gain[1], loads))
     return (
         len(gains) >= _WEEK
         and 0 < tonight[0] <= tonight[1]
@@ -98,8 +99,8 @@ def has_gained_too_many(whole: Count, earlier: Series, least: float) -> bool:
 
 
 def steady_gains(sizes: Sequence[int]) -> list[int]:
-    """Of a table that has grown on every night for a week or more."""
-    gains = [after - before for before, after in pairwise(sizes)]
+    """Of a table that has only grown, on a week of nights or more."""
+    gains = [after - before for before, after in pairwise(sizes) if after != before]
     return gains if len(gains) >= _WEEK and min(gains) > 0 else []
 
 

@@ -240,3 +240,21 @@ def test_a_short_load_that_was_completed_does_not_hide_later_shrinking(lake):
         del lake.loads[day]
         found.append(lake.night())
     assert found[-1] == (1, ["volume"])
+
+
+def test_rows_that_vanish_from_among_the_old_values_of_new_rows(lake):
+    lake.start(layout="new_rows")
+    lake.loads = {day: load.slice(0, len(load) // 2) for day, load in lake.loads.items()}
+    assert lake.night() == (1, ["volume"])
+
+
+def test_a_long_rebuilt_table_is_judged_by_what_it_gains(lake):
+    lake.table = growing.orders(120, 200, seed=3)
+    lake.loads = dict(enumerate(lake.table.loads[:100]))
+    lake.start(layout="rebuilt")
+    assert [lake.load() for _ in range(8)] == [(0, [])] * 8
+    assert lake.load(lake.fault("a column all NULL")) == (1, ["blanks"])
+    assert lake.mend() == (0, [])
+    lake.loads[5] = lake.loads[5].take([1, *range(1, len(lake.loads[5]))])
+    assert lake.night() == (0, [])
+    assert lake.load(lake.fault("a third of a load")) == (1, ["volume"])
