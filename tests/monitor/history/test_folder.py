@@ -76,11 +76,11 @@ def test_runs_at_once_lose_nothing_and_a_killed_one_leaves_nothing(shop):
 def test_a_newer_format_is_refused_and_left_alone(shop):
     shop.night()
     (file,) = shop.history.rglob("*.parquet")
-    pq.write_table(pa.table({"format_version": [3], "future": [True]}), file)
+    pq.write_table(pa.table({"format_version": [4], "future": [True]}), file)
     for command in ("monitor", "history"):
         code, out, err = shop.command(command)
         assert code == 2
-        assert "has format version 3, and this release reads up to 2" in " ".join(
+        assert "has format version 4, and this release reads up to 3" in " ".join(
             (out + err).split()
         )
     assert list(shop.history.rglob("*.parquet")) == [file]
