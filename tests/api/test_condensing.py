@@ -13,7 +13,9 @@ from pyspark.sql import functions as F
 
 import sdp_spark
 from sdp_spark.api import parts
+from sdp_spark.cluster.inputs import SparkInput
 from sdp_spark.engines.spark import condensing
+from sdp_spark.model.reading import Notes
 from sdp_spark.sources.files import source
 from tests import oracle
 from tests.tables import counting_scans
@@ -80,7 +82,7 @@ def test_every_way_gives_the_oracles_counts(spark, condensed, tmp_path, monkeypa
     fds = [([names[at] for at in lhs], names[rhs]) for *lhs, rhs in sets]
     frame = spark.read.parquet(str(path))
     ways = [(path, True), (frame, "map" not in names)]
-    ways.append((frame.where(F.rand() < 2), "map" not in names and HAS_SPARK_4))
+    ways.append((frame.where(F.rand() < 2), "map" not in names))
     reports = [sdp_spark.check(path, fds, keys=[fds[1][0]], **rules)]
     for data, is_condensed in ways[: None if seed % 2 else 2]:
         reports.append(sdp_spark.check(data, fds, keys=[fds[1][0]], engine="spark", **rules))
@@ -97,6 +99,17 @@ def test_every_way_gives_the_oracles_counts(spark, condensed, tmp_path, monkeypa
         assert (report.rows, warned[0]) == (150, warned[1])
         sizes = [[(e.rows, e.rows_to_fix) for e in c.examples] for c in report.checks]
         assert sizes == [[(e.rows, e.rows_to_fix) for e in c.examples] for c in reports[0].checks]
+
+
+@pytest.mark.parametrize("is_steady", [True, False])
+def test_several_families_take_one_read_unless_every_read_is_alike(spark, is_steady):
+    rows = SparkInput(spark.range(12).selectExpr("id % 2 a", "nullif(id % 3, 0) b"), 2)
+    tables = condensing.condensed(rows, [[0], [1]], 100, is_steady, Notes())
+    if is_steady or HAS_SPARK_4:
+        found = [dict(zip(*table.to_pydict().values(), strict=True)) for table in tables]
+        assert found == [{0: 6, 1: 6}, {None: 4, 1: 4, 2: 4}]
+    else:
+        assert tables is None
 
 
 def cities(spark, rows=400):

@@ -13,7 +13,10 @@ from benchmarks import growing
 DAY, TOO_FINE = 86_400, ("rebuilt", "a column 30% NULL")
 
 
-@pytest.mark.parametrize("layout", growing.LAYOUTS)
+@pytest.mark.parametrize(
+    "layout",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n != "partitions")) for n in growing.LAYOUTS],
+)
 def test_a_fault_is_caught_and_listed_and_passes_once_it_is_mended(lake, layout):
     if layout == "delta":
         pytest.importorskip("deltalake")

@@ -29,6 +29,7 @@ def test_a_delta_table_is_read_as_it_is_now(delta, engine):
     assert (profile.rows, str(profile.fds[0]), profile.source.version) == (4, "zip -> city", "2")
 
 
+@pytest.mark.heavy
 def test_an_earlier_version_is_named_after_the_folder(delta):
     profile = sdp_spark.discover(f"{delta}@v0")
     assert (profile.rows, profile.source.version) == (5, "0")
