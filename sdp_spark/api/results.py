@@ -172,7 +172,10 @@ class Schema(schema.Schema):
 
     def to_spark(self, spark: "SparkSession") -> "DataFrame":
         """One row for each join."""
-        rows = [(*astuple(join)[:9], self.complete) for join in self.joins]
+        rows = [  # Connect takes no tuple for an array
+            (*(list(f) if isinstance(f, tuple) else f for f in astuple(join)[:9]), self.complete)
+            for join in self.joins
+        ]
         names = "table string, columns array<string>, parent string, parent_columns array<string>"
         counts = "orphans long, blanks long, extra_rows long"
         return spark.createDataFrame(

@@ -29,6 +29,7 @@ COLUMNS = {
     "money": (pa.decimal128(30, 2), [Decimal("1.10"), Decimal(10**25)]),
     "day": (pa.date32(), [date(2020, 1, 1), date(2020, 1, 2)]),
     "list": (pa.list_(pa.float64()), [[], [None], [0.0], [-0.0], [NAN], [None, 1.0], [1.0, None]]),
+    "tags": (pa.list_(pa.int64()), [[], [None], [0], [None, 1], [1, None]]),
     "pair": (pa.struct([("a", pa.string())]), [{"a": None}, {"a": "A"}, {"a": "a"}]),
     "map": (pa.map_(pa.string(), pa.int64()), [[("a", 1), ("b", 2)], [("b", 2), ("a", 1)], []]),
 }
@@ -71,7 +72,7 @@ def compared(name, cell, rules):
 )
 def test_every_way_gives_the_oracles_counts(spark, condensed, tmp_path, monkeypatch, seed):
     rng, rules = random.Random(seed), RULES[seed % len(RULES)]
-    names = [name for name in COLUMNS if name != "map" or seed % 4 == 3]
+    names = [name for name in COLUMNS if name not in ("map", "list") or seed % 4 == 3]
     cells = {name: rng.choices([None, *COLUMNS[name][1]], k=150) for name in names}
     table = pa.table({name: pa.array(cells[name], COLUMNS[name][0]) for name in names})
     pq.write_table(table, path := tmp_path / "t.parquet", row_group_size=40)

@@ -171,7 +171,8 @@ def test_spark_gives_the_same_answer(spark, context, tmp_path, monkeypatch, way)
         found = sdp_spark.schema(folder, engine="spark")
     assert (found.joins, keys(found)) == (expected.joins, keys(expected))
     assert found.engine == ("local" if way == "fetched" else "spark")
-    assert way == "in blocks" or scheduler.numTotalJobs() - before <= 2 * len(tables) + 2
+    for_each = 2 if is_classic(spark) else 3
+    assert way == "in blocks" or scheduler.numTotalJobs() - before <= for_each * len(tables) + 2
     if way == "in one task":
         report = sdp_spark.check(folder, against=found, engine="spark")
         local = sdp_spark.check(folder, against=found)

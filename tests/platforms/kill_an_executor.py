@@ -23,6 +23,7 @@ def kill_once(progress):
         os.kill(killed[0], signal.SIGKILL)
 
 
-profile = sdp_spark.discover(spark.read.parquet(table).repartition(4), 3, progress=kill_once)
+frame = spark.read.parquet(table).repartition(4)
+profile = sdp_spark.discover(frame, 3, engine="spark", progress=kill_once)
 print(json.dumps({"killed": len(killed), "fds": list(map(str, profile.fds))}))
 spark.stop()

@@ -124,6 +124,7 @@ def test_executors_without_the_package_one_of_which_is_killed(
 def test_on_a_laptop_there_is_no_noise_and_sigterm_cleans_up(own_spark, tmp_path):
     sleep = "SELECT reflect('java.lang.Thread', 'sleep', id + 3600000) FROM range(2)"
     command = [sys.executable, "-m", "sdp_spark", "discover", "--query", sleep, "--scratch", "./s"]
+    command += ["--engine", "spark"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, env=own_spark, **pipes) as process:
         while process.poll() is None and not list(tmp_path.glob("s/*/_temporary")):

@@ -6,6 +6,7 @@ The driver applies the run's own rules, so no answer rests on a fingerprint or o
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import chain
@@ -96,11 +97,13 @@ def _by_spark(
 
 
 def _is_grouped_exactly(kind: T.DataType) -> bool:
-    """A collation merges texts that differ, and not every Spark can group maps."""
+    """A collation merges texts that differ, and not every Spark can group maps. To group floats
+    in an array it reads the NULLs among them as numbers, and may fail on a Parquet dictionary."""
     if isinstance(kind, T.StructType):
         return all(_is_grouped_exactly(field.dataType) for field in kind)
     if isinstance(kind, T.ArrayType):
-        return _is_grouped_exactly(kind.elementType)
+        has_floats = re.search(r"\b(float|double)\b", kind.simpleString())
+        return not has_floats and _is_grouped_exactly(kind.elementType)
     return kind == T.StringType() or isinstance(kind, _GROUPED_EXACTLY)
 
 
