@@ -15,6 +15,7 @@ import sdp_spark
 from benchmarks.schemas import known_databases, score
 from sdp_spark.api import loading, mapping, members
 from sdp_spark.cli.main import main
+from sdp_spark.cluster.session import is_classic
 from sdp_spark.passes import join_samples
 from tests.conftest import REFERENCE_TABLES
 from tests.shops import JOINS, counted, saved, shop, with_column
