@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from operator import add
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from sdp_spark.kernels.arrays.bitsets import set_of
-from sdp_spark.kernels.arrays.buffers import texts_of
 from sdp_spark.kernels.arrays.grouping import find
-from sdp_spark.kernels.arrays.lanes import Hashed, Lane
-from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, from_message, kind_of
+from sdp_spark.kernels.arrays.wire import Keyed, from_message
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.groups.counts import Counts, ViolatingGroup
 from sdp_spark.kernels.rules.blanks import Blanks
-from sdp_spark.kernels.rules.row_screening import identities, layout_of, orders
+from sdp_spark.kernels.rules.row_screening import Columns, identities, orders
 from sdp_spark.kernels.rules.samples import UNIFORM
 from sdp_spark.kernels.rules.terms import (
     Floats,
@@ -31,93 +28,35 @@ from sdp_spark.kernels.values.fingerprints import null_fingerprint
 from sdp_spark.kernels.values.raw import as_text
 from sdp_spark.model.constraints import ROW_KINDS, Constraint, Term
 from sdp_spark.model.errors import SourceChanged
-from sdp_spark.model.layouts import ISO
 from sdp_spark.passes.counting import COUNTS, add_up, summing
 from sdp_spark.passes.exceptions import Breaches, Marked
-from sdp_spark.passes.flow import Data, Flow, total
+from sdp_spark.passes.flow import Data, Flow
 from sdp_spark.passes.meeting import OWN_VALUES, Met, meet
-from sdp_spark.passes.values import Replies, replies, request
+from sdp_spark.passes.numbers import Numbers, with_numbers
 
 _SAMPLE_CELLS = 1 << 18
 _FEWEST_ROWS = 4096
-_TEXTS, _SAMPLE = range(2)
 
 
 def screen(
-    flow: Flow,
-    samples: Data,
-    blanks: Blanks,
-    placeholders: Mapping[int, Sequence[str]],
-    times: Sequence[int],
-    spans: Collection[tuple[int, int]],
+    flow: Flow, samples: Data, numbers: Numbers, spans: Collection[tuple[int, int]]
 ) -> list[Constraint[int]]:
-    """Among the columns of `placeholders`. Those that are no `times` are numbers."""
-    types = flow.types
-    texts = [at for at in placeholders if not is_read_from_words(types[at])]
-    size = max(_SAMPLE_CELLS // len(placeholders), _FEWEST_ROWS)
-
-    def head(kept: Iterable[Keyed]) -> Iterator[Block]:
-        for sample in (Block.from_arrays(arrays) for key, arrays in kept if key == UNIFORM):
-            yield sample.take(np.arange(min(sample.codes.rows, size)))
-
-    def requests(kept: Iterable[Keyed]) -> Iterator[tuple[int, Hashed]]:
-        for sample in head(kept):
-            rows = np.arange(sample.codes.rows)
-            yield from ((at, request(0 * rows, sample.words(at, rows))) for at in texts)
-
-    def read(sample: Block, known: Replies | None, column: int) -> tuple[Floats, Term] | None:
-        words = sample.words(column, np.arange(sample.codes.rows))
-        term, is_blank = Term(ISO if column in times else "number"), blanks.among(column, words)
-        if column not in texts:
-            values = from_words(words, types[column], term)
-        elif known is None:
-            return None
-        else:
-            own = known.texts_of(column, np.where(is_blank, np.uint64(blanks.null), words))
-            if column in times and not (term := Term(layout_of(own) or "")).format:
-                return None
-            values = from_texts(own, term)
-        named = from_texts(texts_of([text.encode() for text in placeholders[column]]), term)
-        term = replace(term, blanks=tuple(sorted(set(named[np.isfinite(named)].tolist()))))
-        return without_blanks(np.where(is_blank, np.nan, values), term), term
-
-    def search(sample: Block, known: Replies | None) -> Keyed:
-        columns = {at: found for at in placeholders if (found := read(sample, known, at))}
-        rules = [*orders({at: each for at, each in columns.items() if at in times}, spans)]
+    def search(_: int, __: Block, columns: Columns) -> list[Any]:
+        times = {at: each for at, each in columns.items() if at in numbers.times}
+        rules = [*orders(times, spans)]
         rules += identities({at: each for at, each in columns.items() if at not in times})
-        return 0, from_message(
-            [[0, [[r.kind.name, r.columns, list(map(vars, r.terms))] for r in rules]]]
-        )
+        return [[rule.kind.name, rule.columns, list(map(vars, rule.terms))] for rule in rules]
 
-    def with_texts(arrived: Buckets) -> Iterator[Keyed]:
-        for *known, last in (list(pieces) for _, pieces in arrived):
-            if kind_of(last) == _SAMPLE:
-                yield search(Block.from_arrays(last), Replies.join(known) if known else None)
-
-    if texts:
-        sources = [
-            (
-                replies(flow, texts, [(samples, requests)]),
-                lambda d: _whole(_TEXTS, (a for _, a in d)),
-            ),
-            (samples, lambda kept: _whole(_SAMPLE, (each.to_arrays() for each in head(kept)))),
-        ]
-        joins = {kind: lambda pieces: Hashed.whole(pieces[0]) for kind in (_TEXTS, _SAMPLE)}
-        messages = flow.shuffle(sources, {0: Lane.of_kinds(1, joins, uncut=joins)}, with_texts)
-    else:
-        messages = flow.transform(samples, lambda kept: (search(each, None) for each in head(kept)))
+    sizes = {UNIFORM: max(_SAMPLE_CELLS // len(numbers.placeholders), _FEWEST_ROWS)}
+    found = with_numbers(flow, samples, sizes, numbers, search, "screening row rules")
     return [
         Constraint(
             ROW_KINDS[kind],
             tuple(columns),
             tuple(Term(**t | {"blanks": tuple(t["blanks"])}) for t in own),
         )
-        for kind, columns, own in total(flow, messages, add, "screening row rules").get(0, ())
+        for kind, columns, own in found
     ]
-
-
-def _whole(kind: int, pieces: Iterable[Arrays]) -> Iterator[tuple[int, Hashed]]:
-    return ((0, Hashed.whole(piece).labelled(kind)) for piece in pieces)
 
 
 def count_rows(flow: Flow, rules: Sequence[Constraint[int]], examples: int = 0) -> list[Counts]:

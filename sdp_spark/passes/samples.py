@@ -14,6 +14,7 @@ from sdp_spark.kernels.arrays.lanes import Hashed, Lane
 from sdp_spark.kernels.arrays.wire import Arrays, Buckets, Keyed, from_message, lane_of
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.rules.blanks import Blanks
+from sdp_spark.kernels.rules.row_screening import Columns
 from sdp_spark.kernels.rules.samples import UNIFORM, as_one_piece, merged, pieces_of
 from sdp_spark.kernels.rules.screening import Screen, Screened
 from sdp_spark.kernels.rules.signs import Explainer
@@ -22,6 +23,7 @@ from sdp_spark.kernels.rules.unique_sets import UniqueSet, Variety, Wanted, uniq
 from sdp_spark.kernels.values.dictionaries import Dictionary
 from sdp_spark.model.lazy import lazy
 from sdp_spark.passes.flow import Data, Flow, total
+from sdp_spark.passes.numbers import Numbers, with_numbers
 
 T = TypeVar("T")
 
@@ -126,6 +128,27 @@ class Samples:
 
         found = self._ask({UNIFORM: rules} if rules else {}, read, "exceptions")
         return [list(map(Explainer._make, some)) for some in found]
+
+    def numbers(self, columns: Mapping[int, Traits]) -> Numbers:
+        placeholders = {at: [text for _, text, _ in own.blanks] for at, own in columns.items()}
+        times = [at for at, own in columns.items() if own.is_time]
+        return Numbers(self._flow.types, self._blanks, placeholders, times)
+
+    def changing(
+        self, rules: Iterable[tuple[ColumnSet, int]], times: Mapping[int, Traits]
+    ) -> set[tuple[ColumnSet, int]]:
+        """Those whose exceptions come before or after the usual rows, by one of the `times`."""
+        blanks, asked = self._blanks, self._by_sample(rules)
+        if not (asked and times):
+            return set()
+
+        def read(key: int, sample: Block, columns: Columns) -> list[Any]:
+            screen, own = Screen(sample, blanks), {at: each[0] for at, each in columns.items()}
+            return [(lhs, rhs) for lhs, rhs in asked[key] if screen.changes(lhs, rhs, own)]
+
+        sizes, numbers = {key: self._sizes[key] for key in asked}, self.numbers(times)
+        found = with_numbers(self._flow, self.drawn, sizes, numbers, read, "looking for changes")
+        return {(lhs, rhs) for lhs, rhs in found}
 
     def read_uniform(
         self,

@@ -1,7 +1,7 @@
 """A cell is likely wrong only on a second sign."""
 
 import random
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pyarrow as pa
@@ -96,6 +96,45 @@ def test_a_change_in_the_last_year_is_not_likely():
     for person in range(5):
         rows[6 * person + 5]["last"] = f"Married {'abcde'[person] * 6}"
     assert list(levels(rows).values()) == ["possible"] * 5
+
+
+def dated(rows, spelt=lambda day: day):
+    """Each person comes on days of their own, so no period holds the first or the last visits."""
+    rng = random.Random(1)
+    for at, row in enumerate(rows):
+        start = at // 6 * 37 + 100 * (row.pop("year") - 2000)
+        row["visited"] = spelt(date(2000, 1, 1) + timedelta(start + rng.randrange(90)))
+    return rows
+
+
+@pytest.mark.parametrize("spelt", [lambda day: day, lambda day: f"{day:%m/%d/%Y}"])
+def test_a_value_before_or_after_the_usual_ones_may_have_changed(spelt, engine):
+    rows, rng = dated(visits(), spelt), random.Random(2)
+    moved, wrong = [0, 11, 17], [20, 27, 29]
+    for column, some in (("school", moved), ("born_in", wrong)):
+        for at in some:
+            rows[at][column] = word(rng)
+    audit = sdp_spark.audit(table_of(rows), engine=engine, max_lhs=1)
+    counts = audit.suspect_counts
+    assert (counts.likely, counts.possible) == (len(wrong), len(moved))
+
+
+def test_changes_show_among_dirt():
+    rows, rng = dated(visits(people=200)), random.Random(2)
+    moved = [6 * person + 5 for person in range(30)]
+    for at in moved + [6 * person + 2 for person in range(30, 45)]:
+        rows[at]["school"] = word(rng)
+    found = levels(rows)
+    assert {found[at, "school"] for at in moved} == {"possible"}
+
+
+@pytest.mark.parametrize(("year", "level"), [(1950, "likely"), (2030, "possible")])
+def test_a_date_before_all_visits_cannot_change(year, level):
+    rows = dated(visits())
+    for row in rows:
+        row["due"] = date(year, 1, 1) + timedelta(row["person_id"] ** 2 % 997)
+    rows[5]["due"] = date(year + 4, 6, 6)
+    assert levels(rows) == {(5, "due"): level}
 
 
 @pytest.mark.parametrize(("usual", "new"), [(["on", "off"], "ended"), (range(1000, 9000, 137), 77)])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -13,8 +14,10 @@ from sdp_spark.kernels.arrays.grouping import Ints, Mask, label_rows, sums
 from sdp_spark.kernels.groups.blocks import Block
 from sdp_spark.kernels.rules import thresholds as limits
 from sdp_spark.kernels.rules.blanks import Blanks
+from sdp_spark.kernels.rules.changes import are_changes
 from sdp_spark.kernels.rules.dependence import dependence
 from sdp_spark.kernels.rules.signs import Explainer
+from sdp_spark.kernels.rules.terms import Floats
 
 _FIRST_ROWS = 2048
 _ENOUGH_PAIRS = 1024
@@ -115,6 +118,13 @@ class Screen:
                 if rows_of >= limits.EXPLAINING_ROWS and own >= limits.EXPLAINING_SHARE * rows_of:
                     found.append(Explainer(at, [], is_of_blanks))
         return sorted(found, key=lambda each: len(self._sample.fingerprints[each.column]))
+
+    def changes(self, lhs: ColumnSet, rhs: int, times: Mapping[int, Floats]) -> bool:
+        rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
+        sizes, agreeing = self._votes(rows, lhs, rhs)
+        groups = label_rows([self._columns[at].take(rows) for at in members(lhs)], len(rows))
+        own = {at: when.take(rows) for at, when in times.items()}
+        return are_changes(groups, 2 * agreeing > sizes, own, rhs)
 
     def _votes(self, rows: Ints, lhs: ColumnSet, rhs: int) -> tuple[Ints, Ints]:
         """For each of the rows, those in its group, and those of them that have its value."""

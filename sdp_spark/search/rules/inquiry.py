@@ -232,7 +232,7 @@ class Inquiry:
         findings.accusers = Accusers(search.accusers(listed, unwanted) + of_rows, key, is_sure)
 
     def _find_row_rules(self, samples: Samples, rhs: ColumnSet, is_ignored: Ignores) -> None:
-        found = find_row_rules(self._flow, samples, self.findings.blanks, self.known, self.limits)
+        found = find_row_rules(self._flow, samples, self.known, self.limits)
         wanted = (rule for rule in found if rhs >> rule.columns[-1] & 1 and not is_ignored(rule))
         self.findings.row_rules = {rule: found[rule] for rule in wanted}
 

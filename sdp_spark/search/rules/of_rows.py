@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from sdp_spark.kernels.groups.counts import Counts
 from sdp_spark.kernels.rules import thresholds as limits
-from sdp_spark.kernels.rules.blanks import Blanks
 from sdp_spark.model.constraints import ORDER, Constraint
 from sdp_spark.passes.flow import Flow
 from sdp_spark.passes.row_rules import count_rows, screen
@@ -16,7 +15,7 @@ _MOST_NUMBERS = 160
 
 
 def find_row_rules(
-    flow: Flow, samples: Samples, blanks: Blanks, columns: Sequence[Known], narrowed: Limits
+    flow: Flow, samples: Samples, columns: Sequence[Known], narrowed: Limits
 ) -> dict[Constraint[int], Counts]:
     varying = [at for at, column in enumerate(columns) if column.distinct > 1]
     times = [at for at in varying if columns[at].traits.is_time and not columns[at].is_load_stamp]
@@ -26,9 +25,9 @@ def find_row_rules(
     if numbers[_MOST_NUMBERS:]:
         numbers, narrowed.of_numbers = numbers[:_MOST_NUMBERS], _MOST_NUMBERS
     usable = (times if times[1:] else []) + (numbers if numbers[2:] else [])
-    placeholders = {at: [text for _, text, _ in columns[at].traits.blanks] for at in usable}
+    readable = samples.numbers({at: columns[at].traits for at in usable})
     spans = {(a, b) for a in times for b in times if columns[a].is_a_start and columns[b].is_an_end}
-    screened = screen(flow, samples.drawn, blanks, placeholders, times, spans) if usable else []
+    screened = screen(flow, samples.drawn, readable, spans) if usable else []
     rules = {
         rule: counts
         for rule, counts in zip(screened, count_rows(flow, screened), strict=True)

@@ -107,7 +107,13 @@ class RuleSearch:
         explainers = dict(
             zip(broken, self._samples.explainers([(*r,) for r in broken]), strict=True)
         )
-        accusers = {}
+        steady = [rule for rule in broken if self._is_steady(rule) and self.rules[rule].wrong]
+        times = {
+            at: column.traits
+            for at, column in enumerate(self._columns)
+            if column.traits.is_time or (column.is_period and column.traits.is_number)
+        }
+        accusers, changing = {}, self._samples.changing(steady, times)
         for turn, rule in enumerate([*listed, *others]):
             found, lhs = self.rules[rule], members(rule.lhs)
             is_a_fact = not found.screened.is_coarse or not found.wrong
@@ -120,15 +126,17 @@ class RuleSearch:
                 and not found.screened.is_copy,
                 names_the_thing=self._columns[rule.rhs].distinct
                 >= limits.NAMING_WITNESS * found.counts.groups,
-                is_steady=found.is_steady and len(lhs) == 1 and not self._is_a_quantity(rule.rhs),
+                is_steady=rule in steady and rule not in changing,
                 is_required=found.is_clean and is_a_fact and has_few_gaps,
                 explainers=explainers.get(rule, ()),
             )
         return list(accusers.values())
 
-    def _is_a_quantity(self, column: int) -> bool:
-        """A price or a limit is apt to change."""
-        return self._columns[column].may_be_a_measure or self._columns[column].is_measure
+    def _is_steady(self, rule: Sides) -> bool:
+        """A quantity, such as a price or a limit, is apt to change."""
+        right = self._columns[rule.rhs]
+        is_a_quantity = right.may_be_a_measure or right.is_measure
+        return self.rules[rule].is_steady and rule.lhs.bit_count() == 1 and not is_a_quantity
 
     def _real(self) -> list[Sides]:
         ids = set_of(at for at, column in enumerate(self._columns) if column.is_identifier)
