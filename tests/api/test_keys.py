@@ -127,6 +127,25 @@ def test_versions_of_an_id_are_no_duplicates_unless_only_their_time_differs(chan
     assert (audit.suspect_counts.likely, audit.suspect_counts.possible) == (0, copies)
 
 
+@pytest.mark.parametrize("shared", [[], ["name"]])
+def test_rows_that_share_only_their_id_are_no_versions(shared):
+    rng, start = random.Random(0), date(1950, 1, 1)
+    rows = [
+        {
+            "member_id": at,
+            "day": start + timedelta(rng.randrange(20_000)),
+            "name": f"name {rng.randrange(900)}",
+            "city": f"city {rng.randrange(300)}",
+        }
+        for at in range(2000)
+    ]
+    for at in range(5):
+        rows[100 + at] |= {column: rows[at][column] for column in ("member_id", *shared)}
+    key = sdp_spark.audit(table_of(rows)).keys[0]
+    expected = (("member_id", "day"), 0) if shared else (("member_id",), 5)
+    assert (key.columns, key.duplicates) == expected
+
+
 def test_a_natural_pair_comes_before_a_guid():
     rng = random.Random(0)
     rows = [{"row_id": str(uuid.UUID(int=rng.getrandbits(128))), **r} for r in order_lines()[0]]

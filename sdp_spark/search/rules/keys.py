@@ -160,8 +160,26 @@ class KeySearch:
             if is_a_stamp and not without.conflicts:
                 return order, key._replace(duplicates=without)
             self._breaches.tasks = before
-            return order, FoundKey(wider, found, False)
+            return order, key if self._are_strangers(key) else FoundKey(wider, found, False)
         return order, key
+
+    def _are_strangers(self, key: FoundKey) -> bool:
+        """Versions of a thing share more than its id. A few rows that share nothing else only
+        collide, and any date would tell them apart."""
+        conflicts, columns = key.duplicates.conflicts, self._columns
+        if key.columns.bit_count() > 1 or conflicts > limits.MOST_CONFLICTS * self._rows:
+            return False
+        witnesses = [
+            1 << at | key.columns
+            for at, column in enumerate(columns)
+            if not (key.columns >> at & 1 or column.is_period or column.may_be_a_measure)
+            and not column.is_measure
+            and self._samples.varieties[at].agreement < limits.WITNESS_AGREEMENT
+        ]
+        if len(witnesses) < limits.WITNESSES_IF_RARE:
+            return False
+        counted = self._count(witnesses[: 2 * _MOST_KEYS]).values()
+        return all(2 * found.conflicts < conflicts for found in counted)
 
     def _minimal(self, keys: Sequence[FoundKey]) -> list[FoundKey]:
         """A line number completes an order's id. A quantity only hides that the id is broken.
