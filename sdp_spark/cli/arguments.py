@@ -85,7 +85,7 @@ def build_parser(default_engine: str) -> argparse.ArgumentParser:
         "(FOLDER | PATH PATH ... | [JDBC_URL] --table 'SCHEMA.*')",
         f"{failures}, 3 incomplete: a table was lost, or the time limit, 4 engine failure",
     )
-    add_source_options(schema)
+    add_source_options(schema, is_one_table=False)
     _add_more_paths(schema)
     add_reading_options(schema)
     _add_limits(_add_run_options(schema, default_engine))

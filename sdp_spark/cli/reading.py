@@ -8,7 +8,7 @@ from sdp_spark.model.reading import NULL_RULES, QUOTINGS, ReadingKeywords
 from sdp_spark.model.secrets import PASSWORD_VARIABLE
 
 
-def add_source_options(parser: argparse.ArgumentParser) -> None:
+def add_source_options(parser: argparse.ArgumentParser, is_one_table: bool = True) -> None:
     group = parser.add_argument_group("the source")
     add = group.add_argument
     add(
@@ -18,8 +18,11 @@ def add_source_options(parser: argparse.ArgumentParser) -> None:
         help="a file, folder, 'pattern' or URI; - for standard input; or a JDBC URL",
     )
     add("--table", metavar="NAME", help="a table or view, in Spark's catalog or the database")
-    add("--query", metavar="SQL", help="a query, on either")
-    add("--where", metavar="SQL", help="only the rows that meet this condition")
+    for flag, text in (
+        ("--query", "a query, on either"),
+        ("--where", "only the rows that meet this condition"),
+    ):
+        add(flag, metavar="SQL", help=text if is_one_table else argparse.SUPPRESS)
     add("--input-format", metavar="NAME", help="csv, jsonl, parquet, or any Spark data source")
     add(
         "--option",

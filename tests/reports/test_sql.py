@@ -189,9 +189,12 @@ def test_sparks_exports_compare_bytes_whatever_the_collation(spark):
         spark.sql("DROP DATABASE collated CASCADE")
 
 
-def test_a_split_of_a_delta_table_maps_the_names_that_need_it():
+@pytest.mark.parametrize(
+    "source", [Origin("table", "t", details={"format": "delta"}), Origin("delta", "/lake/t")]
+)
+def test_a_split_of_a_delta_table_maps_the_names_that_need_it(source):
     profile = sdp_spark.discover(pa.table({"zip": [1, 2, 3] * 9, "Land Use": [1, 1, 2] * 9}))
-    delta = replace(profile, source=Origin("table", "t", details={"format": "delta"}))
+    delta = replace(profile, source=source)
     assert [line for line in delta.render("splits").splitlines() if "CREATE TABLE" in line] == [
         "CREATE TABLE `t_by_zip` USING delta TBLPROPERTIES "
         "('delta.columnMapping.mode' = 'name') AS",

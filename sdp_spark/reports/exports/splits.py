@@ -34,7 +34,7 @@ def split_statements(profile: Profile, table: str | None) -> str:
         return SPARK.table([*schema, f"{re.sub(r'[^A-Za-z0-9]+', '_', name)}_{word}"])
 
     # Without USING, Spark 3.5 makes a Hive text table, which cuts a string at a line break.
-    kind = profile.source.details.get("format")
+    kind = profile.source.details.get("format", profile.source.kind)
     kind = kind if kind in ("delta", "iceberg") else "parquet"
     profiled = {column.name: column for column in profile.columns}
 
