@@ -96,9 +96,11 @@ class AuditedTable:
             blank_columns=tuple(inquiry.blank_columns),
             codes=tuple(inquiry.codes),
         )
-        spellings = [mix for mix in mixes(loaded.spellings) if mix.column < len(self._columns)]
+        filled = [at for at, c in enumerate(self._columns) if c.name not in found.blank_columns]
         spellings = [
-            mix for mix in spellings if mix.kind in ("numbers", "dates", "missing", "dumped")
+            mix
+            for mix in mixes(loaded.spellings)
+            if mix.column in filled and mix.kind in ("numbers", "dates", "missing", "dumped")
         ]
         warnings = (
             *caveats.about_audit(found, options, bool(ignored)),

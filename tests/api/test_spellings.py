@@ -98,4 +98,6 @@ def test_check_warns_of_a_mark_that_hides_a_duplicate(mark, engine):
 
 def test_one_line_names_the_columns_that_are_wholly_blank():
     table = pa.table({"n": range(30), "a": [None] * 30, "b": ["N/A", None] * 15, "c": ["x"] * 30})
-    assert "Wholly blank: a, b." in str(sdp_spark.audit(table))
+    audit = sdp_spark.audit(table)
+    assert "Wholly blank: a, b." in str(audit)
+    assert not any("missing" in text for text in audit.warnings)
