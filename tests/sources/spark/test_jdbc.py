@@ -185,7 +185,7 @@ def test_secrets_are_in_none_of_sparks_logs_or_plans(orders, own_spark, tmp_path
     }
     command = [sys.executable, "-m", "sdp_spark", "discover", orders.url, "--table", "orders"]
     command += ["--option", "user=reader", "--format", "json", "--max-lhs", "0"]
-    command += ["--option-env", "unheardOf=OTHER"]
+    command += ["--option-env", "unheardOf=OTHER", "--engine", "spark"]
     command += [f"--conf={key}={value}" for key, value in settings.items()]
     env = {**own_spark, "SDP_SPARK_JDBC_PASSWORD": PASSWORD, "OTHER": PASSWORD[::-1]}
     done = subprocess.run(command, env=env, capture_output=True, text=True, check=False)
