@@ -28,7 +28,7 @@ test: lint .venv-dbt/installed
 	.venv-test/bin/pytest -n 2 --dist loadgroup -m 'not slow' $(PYTEST_FLAGS)
 
 test-slow: .venv-test/installed .venv-dbt/installed .venv-dqx/installed .venv-odcs/installed
-	.venv-test/bin/pytest -m slow $(PYTEST_FLAGS)
+	.venv-test/bin/pytest -n 2 --dist loadgroup -m slow $(PYTEST_FLAGS)
 
 test-connect: .venv-test/installed
 	.venv-test/bin/pytest --connect -m spark $(PYTEST_FLAGS)

@@ -49,7 +49,9 @@ def environment_with(wheel, folder):
     return folder / "bin" / "sdp-spark"
 
 
-@pytest.mark.parametrize("origin", [str, as_git_url], ids=["source", "git"])
+@pytest.mark.parametrize(
+    "origin", [str, pytest.param(as_git_url, marks=pytest.mark.slow)], ids=["source", "git"]
+)
 def test_the_installed_command_runs_without_pyspark(project, tmp_path, figure_1, origin):
     command = environment_with(wheel_of(origin(project), tmp_path), tmp_path / "environment")
     shutil.rmtree(project)

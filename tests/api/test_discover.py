@@ -43,7 +43,7 @@ def test_local_answers_equal_brute_force(table, rng):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.heavy) for n in range(4, 15))]
+    "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.slow) for n in range(4, 15))]
 )
 def test_spark_answers_equal_brute_force(spark, seed):
     rng = random.Random(seed)

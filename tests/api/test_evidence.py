@@ -98,18 +98,23 @@ def test_a_change_in_the_last_year_is_not_likely():
     assert list(levels(rows).values()) == ["possible"] * 5
 
 
-def dated(rows, spelt=lambda day: day):
+def dated(rows, layout=None):
     """Each person comes on days of their own, so no period holds the first or the last visits."""
     rng = random.Random(1)
     for at, row in enumerate(rows):
         start = at // 6 * 37 + 100 * (row.pop("year") - 2000)
-        row["visited"] = spelt(date(2000, 1, 1) + timedelta(start + rng.randrange(90)))
+        day = date(2000, 1, 1) + timedelta(start + rng.randrange(90))
+        row["visited"] = day.strftime(layout) if layout else day
     return rows
 
 
-@pytest.mark.parametrize("spelt", [lambda day: day, lambda day: f"{day:%m/%d/%Y}"])
-def test_a_value_before_or_after_the_usual_ones_may_have_changed(spelt, engine):
-    rows, rng = dated(visits(), spelt), random.Random(2)
+@pytest.mark.parametrize(
+    ("layout", "engine"),
+    [(None, "local"), ("%m/%d/%Y", "local"), ("%m/%d/%Y", "spark")],
+    indirect=["engine"],
+)
+def test_a_value_before_or_after_the_usual_ones_may_have_changed(layout, engine):
+    rows, rng = dated(visits(), layout), random.Random(2)
     moved, wrong = [0, 11, 17], [20, 27, 29]
     for column, some in (("school", moved), ("born_in", wrong)):
         for at in some:

@@ -69,6 +69,7 @@ def test_all_minimal_fds_are_as_many_as_in_the_paper(reference_table, name):
     assert sum(fd.redundancy > 0 for fd in fds) == table.known["minimal_fds_with_redundancy"]
 
 
+@pytest.mark.slow
 def test_each_strategy_gives_the_answer_with_less_work_than_listing_everything(reference_table):
     table = reference_table("gendergap")
     data, work = table.read(), {}

@@ -115,6 +115,7 @@ def test_the_source_is_scanned_once_and_the_session_is_left_as_it_was(
     theirs.unpersist()
 
 
+@pytest.mark.slow
 def test_evicted_blocks_and_tasks_that_fail_once_change_nothing(table, evict):
     def flaky(batches):
         yield from batches

@@ -59,7 +59,7 @@ def test_weak_evidence_is_flagged_with_its_rule(lhs, rhs, weakness, engine):
     assert f"Weak, {weakness} (" in str(profile)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_sales_is_four_findings_and_most_of_adult_is_accident(reference_table):
     sales, adult = (sdp_spark.discover(reference_table(n).read()) for n in ("sales_sf0.1", "adult"))
     assert set(map(str, sales.findings)) == {

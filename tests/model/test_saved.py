@@ -28,7 +28,7 @@ def places(value, above=()):
         yield from places(each, (*above, key))
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [None, "text", -1, 0, 1e400, True, [1], {"a": []}], ids=repr)
 def test_no_wrong_value_gives_a_traceback(tmp_path, capsys, wrong):
     read = {key: SAVED[key] for key in SAVED.keys() - {"findings", "hierarchies", "keys", "splits"}}

@@ -17,6 +17,7 @@ SAMPLE = Path(__file__).parents[1] / "released" / "history-v1"
 ROWS = "VALUES (1, 'a'), (1, 'a'), (2, 'a'), (3, 'b')"
 
 
+@pytest.mark.slow
 def test_clean_then_corrupted_then_repaired(spark, postgres, shop, run_notebook):
     spark.sql("CREATE DATABASE sales")
     spark.sql(f"CREATE TABLE sales.orders AS SELECT * FROM {ROWS} t(zip, city)")

@@ -52,9 +52,11 @@ def database(request):
             return [len(connection.sql(query).fetchall()) for query in queries]
         if name == "spark":
             spark = request.getfixturevalue("spark")
-            as_dataframe(spark, table).createOrReplaceTempView("`My Table`")
+            frame = as_dataframe(spark, table).coalesce(1).cache()
+            frame.createOrReplaceTempView("`My Table`")
             counts = [spark.sql(query).count() for query in queries]
             spark.catalog.dropTempView("My Table")
+            frame.unpersist()
             return counts
         cells = [
             ["NULL" if v is None else dialect.string(v) for v in row.values()]

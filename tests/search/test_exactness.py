@@ -159,8 +159,9 @@ def test_column_sets_may_span_several_words(width, monkeypatch):
         ], seed
 
 
-def test_twins_are_spelt_out_in_the_order_of_ties(monkeypatch):
-    for seed in range(300):
+@over_seeds(300)
+def test_twins_are_spelt_out_in_the_order_of_ties(seeds, monkeypatch):
+    for seed in seeds:
         rng = random.Random(seed)
         originals = rng.choices(range(4), k=8)
         rows = [[row[at] for at in originals] for row in random_rows(rng, 20, 4)]
@@ -210,10 +211,11 @@ def test_a_search_that_is_stopped_anywhere_tells_the_truth_about_what_is_missing
     assert informative > len(seeds) / 75
 
 
-def test_hashes_that_always_collide_only_weaken_the_bounds(monkeypatch):
+@over_seeds(200)
+def test_hashes_that_always_collide_only_weaken_the_bounds(seeds, monkeypatch):
     for module in (slots, probe):
         monkeypatch.setattr(module, "odd_multiplier", lambda index: 1 << 31)
-    for seed in range(200):
+    for seed in seeds:
         rng = random.Random(seed)
         rows = random_rows(rng, 30, 6)
         shrink_limits(monkeypatch, rng)
@@ -221,9 +223,9 @@ def test_hashes_that_always_collide_only_weaken_the_bounds(monkeypatch):
         assert run(engine, 6, k=5) == oracle.top_fds(rows, 6, 5), seed
 
 
-def seeds_that_lose_an_fd(immediate, seeds=500):
+def seeds_that_lose_an_fd(immediate, seeds=range(500)):
     """Dense tables, no sample and no difference sets: the hypergraph grows all through the walk."""
-    for seed in range(seeds):
+    for seed in seeds:
         rng = random.Random(seed)
         rows = [tuple(rng.randrange(3) for _ in range(7)) for _ in range(rng.randint(6, 14))]
         engine = GrudgingEngine(rows, 7, rng, immediate, sample_limit=0)
@@ -232,8 +234,9 @@ def seeds_that_lose_an_fd(immediate, seeds=500):
 
 
 @pytest.mark.parametrize("immediate", [True, False], ids=["immediate", "batched"])
-def test_a_growing_hypergraph_loses_no_fd(immediate):
-    assert list(seeds_that_lose_an_fd(immediate)) == []
+@over_seeds(500)
+def test_a_growing_hypergraph_loses_no_fd(immediate, seeds):
+    assert list(seeds_that_lose_an_fd(immediate, seeds)) == []
 
 
 @pytest.mark.parametrize("immediate", [True, False], ids=["immediate", "batched"])
@@ -245,7 +248,7 @@ def test_it_loses_none_with_siblings_in_reverse_and_no_room_on_the_shelves(immed
     )
     monkeypatch.setattr(walk, "_MOST_CHILDREN", 4)
     monkeypatch.setattr(nodes, "_WORDS_ON_A_SHELF", 0)
-    assert list(seeds_that_lose_an_fd(immediate, seeds=40)) == []
+    assert list(seeds_that_lose_an_fd(immediate, range(40))) == []
 
 
 def test_those_cases_catch_a_search_that_takes_unseen_columns_to_differ(monkeypatch):

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -18,10 +19,10 @@ def tasks_need_only_libraries(monkeypatch):
 
     monkeypatch.setattr(keyed, "map_batches", noting)
     yield
-    code = f"import pickle, sys; [pickle.loads(each) for each in {pickles!r}]; print(*sys.modules)"
+    code = "import pickle as p, sys; [*map(p.loads, p.load(sys.stdin.buffer))]; print(*sys.modules)"
     done = subprocess.run(
-        [sys.executable, "-"], input=code, capture_output=True, text=True, check=True
+        [sys.executable, "-c", code], input=pickle.dumps(pickles), capture_output=True, check=True
     )
     assert len(pickles) > 10
-    assert "sdp_spark" not in done.stdout.split()
+    assert b"sdp_spark" not in done.stdout.split()
     assert not any(b"numpy._" in each or b"numpy.core" in each for each in pickles)

@@ -100,6 +100,7 @@ def test_any_table_in_any_dialect_is_read_right(file, monkeypatch):
     assert exact > 500
 
 
+@pytest.mark.slow
 def test_one_damaged_byte_never_gives_a_traceback(file, capsys):
     codes = set()
     for seed in range(500):
