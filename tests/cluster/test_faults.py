@@ -40,10 +40,11 @@ def table(spark):
 @pytest.fixture
 def evict(context):
     """A progress callback that drops every cached block before each batch."""
+    earlier = set(context._jsc.getPersistentRDDs())  # suspects that await the garbage collector
 
     def drop(progress):
         if progress.stage == "validating":
-            for number in context._jsc.getPersistentRDDs():
+            for number in set(context._jsc.getPersistentRDDs()) - earlier:
                 context._jsc.sc().unpersistRDD(number, True)  # it stays marked for caching
                 drop.blocks += 1
 
