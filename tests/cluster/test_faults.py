@@ -227,6 +227,7 @@ def test_stopping_cancels_our_job_and_no_other(spark, context, tmp_path, stop):
         wait_for(lambda: running() == 2)
         os.kill(os.getpid(), signal.SIGINT)
 
+    earlier = set(context._jsc.getPersistentRDDs())
     with ThreadPoolExecutor(1) as thread:
         theirs = thread.submit(spark.range(1, numPartitions=1).mapInArrow(wait, "id long").collect)
         try:
@@ -243,7 +244,7 @@ def test_stopping_cancels_our_job_and_no_other(spark, context, tmp_path, stop):
         finally:
             gate.touch()
     assert len(theirs.result()) == 1
-    assert not context._jsc.getPersistentRDDs()
+    assert set(context._jsc.getPersistentRDDs()) <= earlier
 
 
 def test_a_scratch_schema_is_cleared_after_an_error(spark, table):
