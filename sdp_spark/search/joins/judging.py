@@ -1,5 +1,7 @@
 """Weighs an inclusion as a join: by its names, by its values, and by what the parent is."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
 from sdp_spark.kernels.rules import thresholds as limits
@@ -74,21 +76,20 @@ def _spreads(found: Inclusion, named: float) -> bool:
         return found.used >= limits.LEAST_USED and found.matched > 1 and found.chance() < 1
     if child.key_rank is not None and not named:
         return False
-    places = [
-        (int(np.searchsorted(parent.numbers, value.number)) / len(parent.numbers), value.rows)
-        for value in child.facts.sample
-        if value.number is not None and parent.numbers[0] <= value.number <= parent.numbers[-1]
-    ]
-    if len(places) < 2:
+    ids, (numbers, rows) = parent.numbers, child.number_rows
+    first, end = bisect_left(numbers, ids[0]), bisect_right(numbers, ids[-1])
+    if end - first < 2:
         return False
     is_used = found.used >= limits.LEAST_USED
-    reaches = is_used or max(places)[0] >= limits.LEAST_REACH
+    reaches = is_used or bisect_left(ids, numbers[end - 1]) / len(ids) >= limits.LEAST_REACH
     if child.table == parent.table:  # the top of a hierarchy has no parent
         return reaches and (child.is_called_an_id or child.facts.filled < child.outline.rows)
     if child.is_called_an_id or (named and is_used):
         return reaches
-    middle = sum(place * rows for place, rows in places) / sum(rows for _, rows in places)
-    return reaches and middle >= limits.LEAST_MIDDLE and (is_used or named >= WITH_A_ROLE)
+    if not (reaches and (is_used or named >= WITH_A_ROLE)):
+        return False
+    places = np.searchsorted(ids, numbers[first:end]) / len(ids)
+    return bool(places @ rows[first:end] / rows[first:end].sum() >= limits.LEAST_MIDDLE)
 
 
 def _is_apart(found: Inclusion) -> bool:

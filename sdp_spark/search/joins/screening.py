@@ -13,6 +13,7 @@ import numpy as np
 
 from sdp_spark.kernels.arrays.grouping import Ints, Mask
 from sdp_spark.kernels.rules import thresholds as limits
+from sdp_spark.kernels.rules.terms import Floats
 from sdp_spark.search.joins.names import Words, likeness, stems_of, words_of
 from sdp_spark.search.joins.outline import ColumnOutline, Outline
 from sdp_spark.search.rules.columns import is_called_an_id
@@ -73,6 +74,31 @@ class Place:
         usual = () if self.numbers is None else self.numbers[: len(self.numbers) * 9 // 10 + 1]
         return int(np.gcd.reduce(usual, initial=0, dtype=np.int64)) or 1
 
+    def densities(self, step: int) -> Floats:
+        """For each place among its `numbers`, the share of the numbers near it that it has. A stray
+        value changes nothing."""
+        numbers = self.numbers
+        assert numbers is not None
+        places = np.arange(len(numbers) + 1)
+        first, last = (
+            np.clip(places + n, 0, len(numbers) - 1) for n in (-_NEIGHBOURS, _NEIGHBOURS)
+        )
+        room = (numbers[last].astype(float) - numbers[first]) / step + 1
+        held = (last - first) * self.facts.values / len(self.facts.sample) + 1
+        return np.asarray(held / room)
+
+    @cached_property
+    def is_serial(self) -> bool:
+        """Whether its numbers are dense everywhere, so that none is a surprise."""
+        return self.numbers is not None and self.densities(1).min() > limits.DENSE_IDS
+
+    @cached_property
+    def number_rows(self) -> tuple[Ints, Ints]:
+        """The whole numbers in its sample, ascending, and their rows."""
+        found = sorted((v.number, v.rows) for v in self.facts.sample if v.number is not None)
+        numbers, rows = np.array(found, np.int64).reshape(-1, 2).T
+        return numbers, rows
+
     @cached_property
     def lengths(self) -> Counter[int]:
         return Counter(min(value.length, _LONG_TEXT) for value in self.facts.sample)
@@ -123,6 +149,8 @@ class Inclusion(NamedTuple):
 
     def surprise(self) -> float:
         """In bits. None in a dense range, where any small number is somebody's id."""
+        if self.parent.is_serial and self.child.numbers is not None:
+            return 0
         chance, share = self.chance(), min(self.share, 1 - 1e-9)
         if chance > limits.DENSE_IDS or share <= chance:
             return 0
@@ -133,15 +161,8 @@ class Inclusion(NamedTuple):
 
 
 def _density(place: Place, around: Ints, step: int) -> float:
-    """The share of the numbers near those that it has. A stray value changes nothing."""
-    numbers = place.numbers
-    assert numbers is not None
-    places = np.searchsorted(numbers, around)
-    first, last = (np.clip(places + n, 0, len(numbers) - 1) for n in (-_NEIGHBOURS, _NEIGHBOURS))
-    room = (numbers[last].astype(float) - numbers[first]) / step + 1
-    return float(
-        np.median(((last - first) * place.facts.values / len(place.facts.sample) + 1) / room)
-    )
+    assert place.numbers is not None
+    return float(np.median(place.densities(step).take(np.searchsorted(place.numbers, around))))
 
 
 class Screen:
