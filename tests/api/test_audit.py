@@ -125,6 +125,7 @@ def test_the_time_limit_makes_it_incomplete():
 
 
 @pytest.mark.heavy
+@pytest.mark.heavy
 def test_a_wide_table_says_where_pairs_were_limited():
     rng = random.Random(0)
     rows = [[rng.randrange(2) for _ in range(160)] for _ in range(30)]

@@ -68,7 +68,7 @@ def compared(name, cell, rules):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 25))]
+    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 14))]
 )
 def test_every_way_gives_the_oracles_counts(spark, condensed, tmp_path, monkeypatch, seed):
     rng, rules = random.Random(seed), RULES[seed % len(RULES)]

@@ -275,6 +275,7 @@ def test_a_double_load_changes_no_level(share, stamped):
     assert cells(first + [row | stamps[1] for row in again]) == cells(first) != set()
 
 
+@pytest.mark.heavy
 def test_ids_and_values_are_the_rows_own(engine):
     rows = [{"ref": f"{'rR'[at % 2]}{at // 2}", **row} for at, row in enumerate(visits())]
     for at, text in ((1, "elsewhere"), (14, " ELSEWHERE")):

@@ -80,7 +80,9 @@ def test_many_blocks_buckets_and_levels_and_a_file_that_was_loaded_twice(
     assert assert_alike(found, rows + rows[-60:], **options) == cells_of(found)
 
 
-@pytest.mark.parametrize("fan_out", [256, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "fan_out", [pytest.param(256, marks=pytest.mark.heavy), pytest.param(3, marks=pytest.mark.slow)]
+)
 def test_no_task_holds_a_huge_group_with_varied_values(spark, tmp_path, monkeypatch, fan_out):
     """Most rows have customer 0, each with another town, and half of those are one row's copies."""
     rows = [{"customer": 1 + at % 40, "town": f"town {at % 40}"} for at in range(400)]

@@ -17,6 +17,7 @@ DAY, TOO_FINE = 86_400, ("rebuilt", "a column 30% NULL")
     "layout",
     [pytest.param(n, marks=[pytest.mark.slow] * (n != "partitions")) for n in growing.LAYOUTS],
 )
+@pytest.mark.heavy
 def test_a_fault_is_caught_and_listed_and_passes_once_it_is_mended(lake, layout):
     if layout == "delta":
         pytest.importorskip("deltalake")
