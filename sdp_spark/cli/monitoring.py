@@ -16,8 +16,9 @@ from sdp_spark.model.options import require_whole
 from sdp_spark.model.runs import ACCEPTED, Run, runs_as_json
 from sdp_spark.monitor import running
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Config, fds_among, load_config
+from sdp_spark.monitor.config import load_config
 from sdp_spark.monitor.history.opening import open_history
+from sdp_spark.monitor.settings import Config, fds_among
 from sdp_spark.reports import formats, of_runs
 
 

@@ -17,8 +17,8 @@ from sdp_spark.model.dependency import Dependency
 from sdp_spark.model.profile import FD
 from sdp_spark.model.runs import UNCHANGED, Run
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past, Today, watch_fds, watch_keys
+from sdp_spark.monitor.settings import Config, Watch
 from sdp_spark.sources.protocol import Source, digest
 from sdp_spark.sources.unopened import state_at
 

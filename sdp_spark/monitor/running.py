@@ -14,13 +14,13 @@ from sdp_spark.model.errors import InputError, SdpError
 from sdp_spark.model.reading import Reading
 from sdp_spark.model.runs import UNCHANGED, Run, Summary
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Config, Watch
 from sdp_spark.monitor.drift import Past
 from sdp_spark.monitor.guard.guarding import Guard
 from sdp_spark.monitor.guard.tables import Peers
 from sdp_spark.monitor.history.opening import open_history
 from sdp_spark.monitor.history.store import History
 from sdp_spark.monitor.quiet import QuietNight
+from sdp_spark.monitor.settings import Config, Watch
 from sdp_spark.monitor.source_run import run_source
 from sdp_spark.reports.progress import listener_for
 from sdp_spark.sources.several import tables_in

@@ -18,9 +18,9 @@ from sdp_spark.model.options import Options, Tolerance
 from sdp_spark.model.profile import Profile
 from sdp_spark.model.runs import Run
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.drift import Past, Today, column_changes, watch_fds, watch_keys
 from sdp_spark.monitor.quiet import QuietNight
+from sdp_spark.monitor.settings import Watch
 from sdp_spark.reports.phrases import counted
 from sdp_spark.sources.opening import open_source
 from sdp_spark.sources.selection import columns_of, named_columns, select

@@ -77,7 +77,7 @@ class Screen:
         """On the rows that have all the columns, so that being blank together shows nothing."""
         rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
         *left, right = (self._columns[at].take(rows) for at in (*members(lhs), rhs))
-        sizes, agreeing = self._votes(rows, lhs, rhs)
+        _, sizes, agreeing = self._votes(rows, lhs, rhs)
         is_usual, is_shared = 2 * agreeing > sizes, sizes > 1
         if not is_shared.any():
             return None
@@ -102,7 +102,7 @@ class Screen:
     def explainers(self, lhs: ColumnSet, rhs: int) -> list[Explainer]:
         """Those of fewest values first, since they say most."""
         rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
-        sizes, agreeing = self._votes(rows, lhs, rhs)
+        _, sizes, agreeing = self._votes(rows, lhs, rhs)
         targets = (True, np.flatnonzero(~self._filled[rhs])), (False, rows[2 * agreeing < sizes])
         found = []
         for is_of_blanks, odd in (each for each in targets if len(each[1])):
@@ -121,16 +121,15 @@ class Screen:
 
     def changes(self, lhs: ColumnSet, rhs: int, times: Mapping[int, Floats]) -> bool:
         rows = self._rows_with([*members(lhs), rhs], len(self._bytes))
-        sizes, agreeing = self._votes(rows, lhs, rhs)
-        groups = label_rows([self._columns[at].take(rows) for at in members(lhs)], len(rows))
+        groups, sizes, agreeing = self._votes(rows, lhs, rhs)
         own = {at: when.take(rows) for at, when in times.items()}
         return are_changes(groups, 2 * agreeing > sizes, own, rhs)
 
-    def _votes(self, rows: Ints, lhs: ColumnSet, rhs: int) -> tuple[Ints, Ints]:
-        """For each of the rows, those in its group, and those of them that have its value."""
+    def _votes(self, rows: Ints, lhs: ColumnSet, rhs: int) -> tuple[Ints, Ints, Ints]:
+        """For each of the rows: its group, the rows in that, and those of them with its value."""
         groups = label_rows([self._columns[at].take(rows) for at in members(lhs)], len(rows))
         pairs = label_rows([groups, self._columns[rhs].take(rows)], len(rows))
-        return np.bincount(groups).take(groups), np.bincount(pairs).take(pairs)
+        return groups, np.bincount(groups).take(groups), np.bincount(pairs).take(pairs)
 
     def _rows_with(self, columns: list[int], among: int) -> Ints:
         return np.flatnonzero(np.all([self._filled[at][:among] for at in columns], axis=0))

@@ -7,9 +7,9 @@ from sdp_spark.api.growing import GrowingTable
 from sdp_spark.model.audit import Audit, placeholders_and_codes
 from sdp_spark.model.constraints import Term
 from sdp_spark.model.layouts import ISO
-from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard.calendar import completed
 from sdp_spark.monitor.guard.memory import Column, Rule, family_of
+from sdp_spark.monitor.settings import Watch
 from sdp_spark.search.rules.columns import Known, words_in
 
 _CONTENT_COLUMNS = 8

@@ -14,7 +14,6 @@ from sdp_spark.model.dependency import parse_keys
 from sdp_spark.model.errors import InputError
 from sdp_spark.model.runs import ACCEPTED, UNCHANGED, Incident, Run
 from sdp_spark.monitor.advice import with_keys
-from sdp_spark.monitor.config import Guarding, Watch, fds_among
 from sdp_spark.monitor.guard import learning, queries
 from sdp_spark.monitor.guard.change import Change
 from sdp_spark.monitor.guard.joins import Joins
@@ -22,6 +21,7 @@ from sdp_spark.monitor.guard.judging import Finding
 from sdp_spark.monitor.guard.memory import Column, Memory, Rule
 from sdp_spark.monitor.guard.night import Night
 from sdp_spark.monitor.guard.tables import Peers, opened
+from sdp_spark.monitor.settings import Guarding, Watch, fds_among
 from sdp_spark.sources.pieces.protocol import Piece, Whole
 
 _FOR_THE_SEARCH = ("guard", "k", "min_redundancy", "max_lhs", "rhs")

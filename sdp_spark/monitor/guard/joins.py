@@ -7,11 +7,11 @@ from dataclasses import replace
 from sdp_spark.api.growing import Count, GrowingTable
 from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.model.errors import InputError
-from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard.change import Change, blanks_of
 from sdp_spark.monitor.guard.learning import normal_loads
 from sdp_spark.monitor.guard.memory import Memory, Rule
 from sdp_spark.monitor.guard.tables import Peers, opened
+from sdp_spark.monitor.settings import Watch
 
 
 class Joins:

@@ -9,10 +9,10 @@ from sdp_spark.api.auditing import loaded_for_audit
 from sdp_spark.api.growing import Count, GrowingTable
 from sdp_spark.model.clock import OutOfTime
 from sdp_spark.model.ignoring import Ignored
-from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard import choosing, normal
 from sdp_spark.monitor.guard.change import Change, read
 from sdp_spark.monitor.guard.memory import Memory, Volume
+from sdp_spark.monitor.settings import Watch
 from sdp_spark.reports.phrases import counted
 
 _MOST_WRONG = {"content": 0.5, "type": 0.01}

@@ -12,8 +12,8 @@ from sdp_spark.cluster.failures import spark_failures
 from sdp_spark.model.clock import Clock, OutOfTime
 from sdp_spark.model.errors import SdpError
 from sdp_spark.model.schema import Schema
-from sdp_spark.monitor.config import Watch
 from sdp_spark.monitor.guard.memory import Rule, Seen
+from sdp_spark.monitor.settings import Watch
 from sdp_spark.sources.files.formats import without_endings
 from sdp_spark.sources.pieces.opening import open_pieces
 from sdp_spark.sources.several import Named

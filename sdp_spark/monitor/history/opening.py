@@ -1,8 +1,8 @@
 """Chooses the kind of history by its place."""
 
-from sdp_spark.monitor.config import Config
 from sdp_spark.monitor.history.folder import LocalFolder
 from sdp_spark.monitor.history.store import History
+from sdp_spark.monitor.settings import Config
 from sdp_spark.sources.files.listing import local_path
 
 

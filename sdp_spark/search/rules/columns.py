@@ -58,6 +58,7 @@ class Known:
         self.may_be_a_measure = (
             traits.is_number and not is_code and self.distinct > limits.FEW_CLASSES
         )
+        self.is_quantity = self.is_measure or self.may_be_a_measure
         is_sparse = traits.places > limits.STEPS_PER_PERIOD * self.distinct and not is_dense
         self.alone: int | None = None
         """The kind of key that it is if it is unique. None if that would be an accident."""

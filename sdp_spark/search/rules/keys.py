@@ -172,8 +172,7 @@ class KeySearch:
         witnesses = [
             1 << at | key.columns
             for at, column in enumerate(columns)
-            if not (key.columns >> at & 1 or column.is_period or column.may_be_a_measure)
-            and not column.is_measure
+            if not (key.columns >> at & 1 or column.is_period or column.is_quantity)
             and self._samples.varieties[at].agreement < limits.WITNESS_AGREEMENT
         ]
         if len(witnesses) < limits.WITNESSES_IF_RARE:

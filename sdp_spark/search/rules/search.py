@@ -134,9 +134,8 @@ class RuleSearch:
 
     def _is_steady(self, rule: Sides) -> bool:
         """A quantity, such as a price or a limit, is apt to change."""
-        right = self._columns[rule.rhs]
-        is_a_quantity = right.may_be_a_measure or right.is_measure
-        return self.rules[rule].is_steady and rule.lhs.bit_count() == 1 and not is_a_quantity
+        is_quantity = self._columns[rule.rhs].is_quantity
+        return self.rules[rule].is_steady and rule.lhs.bit_count() == 1 and not is_quantity
 
     def _real(self) -> list[Sides]:
         ids = set_of(at for at, column in enumerate(self._columns) if column.is_identifier)
