@@ -36,6 +36,7 @@ _CAP_PER_SHARPENING_ROW = 4
 _FEWEST_SHARPENING_ROWS = 1 << 14
 _PAIRS_WANTED = 16
 _MANY_COLUMNS = 48
+_COUNTS_AT_ONCE = 32
 _NEAR = 2
 """Within this factor of the limit's odds, the probe's estimate is too rough to go by."""
 _MOST_REMEMBERED = 1 << 20
@@ -174,9 +175,13 @@ class Knowledge:
         self.bounds.raise_to(spans, bound)
         self._estimates.update(zip(spans, estimate.tolist(), strict=True))
         if not self.is_deepening:
-            for one in np.flatnonzero((bound <= self.ranking.cap) & (estimate > self.ranking.cap)):
-                self._clock.tick()
-                bound[one], estimate[one] = self._prove(spans[one])
+            past = np.flatnonzero((bound <= self.ranking.cap) & (estimate > self.ranking.cap))
+            for first in range(0, len(past), _COUNTS_AT_ONCE):
+                some = past[first : first + _COUNTS_AT_ONCE]
+                self._count([spans[one] for one in some])
+                for one in some:
+                    self._clock.tick()
+                    bound[one], estimate[one] = self._prove(spans[one])
         nodes.bound[at], nodes.estimate[at] = bound, np.maximum(estimate, bound)
 
     def _is_near(self, estimate: Floats) -> Mask:
@@ -184,15 +189,20 @@ class Knowledge:
         odds, of_limit = estimate * (self.rows - limit), limit * (self.rows - estimate)
         return (odds * _NEAR > of_limit) & ((odds < of_limit * _NEAR) | (not self.is_deepening))
 
-    def _prove(self, columns: ColumnSet) -> tuple[Bound, float]:
-        """If the estimate comes back past the cap and the bound does not, a batch will tell."""
+    def _count(self, sets: list[ColumnSet]) -> None:
         cap, bounds = self.ranking.cap, self.bounds
-        bounds.learn(columns, bounds.from_subsets(columns))
-        if self._is_doubtful(columns) and (tally := self.sample.count(columns, cap)):
+        for columns in sets:
+            bounds.learn(columns, bounds.from_subsets(columns))
+        doubtful = list(filter(self._is_doubtful, dict.fromkeys(sets)))
+        for columns, tally in self.sample.count(doubtful, cap).items():
             bounds.learn(columns, Bound(tally.at_least), costly=tally.at_least > cap)
             # Only just past the cap, it is cheaper to prune the children than to read the table.
             is_close = tally.estimate <= 2 * cap
             self._estimates[columns] = min(tally.estimate, cap) if is_close else tally.estimate
+
+    def _prove(self, columns: ColumnSet) -> tuple[Bound, float]:
+        """If the estimate is still past the cap and the bound is not, a batch will tell."""
+        bounds = self.bounds
         if self._is_doubtful(columns):
             self.batches.ask(Question(columns, 0, self._expected_groups(columns)))
         return bounds.of(columns), bounds.counts.get(columns, self._estimates[columns])

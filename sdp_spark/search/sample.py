@@ -5,10 +5,12 @@ table's. So a sample refutes and prunes exactly. It confirms only if it is the w
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from sdp_spark.kernels.arrays.bitsets import ColumnSet
+from sdp_spark.kernels.arrays.threads import in_threads
 from sdp_spark.kernels.arrays.words import Sets
 from sdp_spark.kernels.groups.codes import Codes
 from sdp_spark.kernels.groups.difference_sets import differences_within, many_differences
@@ -24,6 +26,7 @@ _WHOLE_CELLS = 1 << 23
 _MOST_ROWS_TO_CONFIRM = 1 << 14
 _CELLS_TO_COMPARE = 1 << 21
 _NARROW = 32
+_ROWS_WORTH_THREADS = 1 << 16
 _FIRST_ROWS = 1 << 17
 _MOST_FIRST_ROWS = 1 << 22
 _STEP = 8
@@ -72,19 +75,20 @@ class Sample:
         self._tried.add(columns)
         return differences_within(self.codes.head(rows), columns)
 
-    def count(self, columns: ColumnSet, cap: int) -> Tally | None:
-        """Try to show that the set has more than `cap` groups; None if no sample could."""
-        if not self.can_count(cap):
-            return None
+    def count(self, sets: Sequence[ColumnSet], cap: int) -> dict[ColumnSet, Tally]:
+        """Try to show that each set has more than `cap` groups. Empty if no sample could."""
+        if not sets or not self.can_count(cap):
+            return {}
         needed = _needed(cap)
         if 2 * needed > self._asked_for < self._limit:
             self._draw(4 * needed)
         if needed > self.codes.rows:
-            return None
-        self._counts += 1
-        if self._counts == len(self.codes.columns):  # by now that would have paid
-            self._counted = prehashed(self.codes)
-        return count_to_cap(self._counted, columns, cap, self._table_rows)
+            return {}
+        self._counts += len(sets)
+        if self._counted is self.codes and self._counts >= len(self.codes.columns):
+            self._counted = prehashed(self.codes)  # by now that would have paid
+        count = partial(count_to_cap, self._counted, cap=cap, table_rows=self._table_rows)
+        return dict(zip(sets, in_threads(count, sets, needed >= _ROWS_WORTH_THREADS), strict=True))
 
     def counterexamples(self, lhs: ColumnSet, rhs: int, groups: int) -> Sequence[ColumnSet]:
         """Difference sets against lhs -> rhs, from the smallest sample that has any.

@@ -27,7 +27,8 @@ _STRETCHES = 8
 def prefix_of(source: Source, columns: Sequence[FieldPath], rows: int) -> pa.Table:
     """At most so many rows: from the starts of several stretches, or on Spark, of the table.
 
-    There one task reads them. A limit on many would start a task for each of the table's parts.
+    There one task reads them. A limit on many would start a task for each of the table's parts,
+    and a task that stops by itself is still sent all of its part.
     """
     if (stretches := source.stretches(columns, _STRETCHES)) is not None:
         stretches = stretches[:rows]

@@ -106,6 +106,8 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(knowledge, "_FEWEST_SHARPENING_ROWS", rng.choice([2, 1000]))
     monkeypatch.setattr(knowledge, "_CAP_PER_SHARPENING_ROW", 1)
     monkeypatch.setattr(knowledge, "_PAIRS_WANTED", 1)
+    monkeypatch.setattr(knowledge, "_COUNTS_AT_ONCE", rng.choice([1, 3, 32]))
+    monkeypatch.setattr(sample, "_ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000, 1000]))
     monkeypatch.setattr(knowledge, "_MANY_COLUMNS", rng.choice([0, 48]))
     monkeypatch.setattr(knowledge, "_MOST_REMEMBERED", rng.choice([0, 10, 1000]))
     monkeypatch.setattr(nodes, "_WORDS_ON_A_SHELF", rng.choice([0, 4, 1000, 1000]))
@@ -198,7 +200,9 @@ def test_a_search_that_is_stopped_anywhere_tells_the_truth_about_what_is_missing
         shrink_limits(monkeypatch, rng)
         engine = GrudgingEngine(rows, 6, rng, seed % 2 == 0, rng.choice([0, 5, 1000]))
         strategy = STRATEGIES[rng.choice(["auto", "auto", "auto", *PAPERS])]
-        goal, clock = sdp.Goal(k, 63, 6, 1, False), Countdown(rng.randrange(120))
+        goal, unhurried = sdp.Goal(k, 63, 6, 1, False), Countdown(10**9)
+        sdp.search(engine, engine.statistics(), goal, strategy, unhurried)
+        clock = Countdown(int((10**9 - unhurried.ticks) * rng.random() ** 0.5))
         outcome = sdp.search(engine, engine.statistics(), goal, strategy, clock)
         found = [(list(fd.lhs), fd.rhs, len(rows) - fd.groups) for fd in outcome.fds]
         everything = oracle.top_fds(rows, 6)
