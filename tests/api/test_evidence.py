@@ -9,6 +9,7 @@ import pytest
 
 import sdp_spark
 from sdp_spark.kernels.rules.slips import is_slip
+from sdp_spark.passes import samples
 from tests.dirty import order_lines, table_of
 
 
@@ -109,12 +110,16 @@ def dated(rows, layout=None):
 
 
 @pytest.mark.parametrize(
-    ("layout", "engine"),
-    [(None, "local"), ("%m/%d/%Y", "local"), ("%m/%d/%Y", "spark")],
+    ("layout", "people", "engine"),
+    [(None, 60, "local"), ("%m/%d/%Y", 60, "local"), ("%m/%d/%Y", 1100, "spark")],
     indirect=["engine"],
 )
-def test_a_value_before_or_after_the_usual_ones_may_have_changed(layout, engine):
-    rows, rng = dated(visits(), layout), random.Random(2)
+def test_a_value_before_or_after_the_usual_ones_may_have_changed(
+    layout, people, engine, monkeypatch
+):
+    """With 1,100 people, their column has a sample of its own."""
+    monkeypatch.setattr(samples, "_UNIFORM_ROWS", 1024)
+    rows, rng = dated(visits(people), layout), random.Random(2)
     moved, wrong = [0, 11, 17], [20, 27, 29]
     for column, some in (("school", moved), ("born_in", wrong)):
         for at in some:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 import threading
+from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -77,6 +78,15 @@ def test_bad_arguments_exit_2_with_one_line(run, figure_1, flags, message):
     code, out, err = run(figure_1, "--quiet", *flags.split())
     assert (code, out, err.count("\n")) == (2, "", 1)
     assert message in err
+
+
+@pytest.mark.parametrize(("command", "is_offered"), [("audit", True), ("schema", False)])
+def test_the_help_offers_where_and_query_only_for_one_table(command, is_offered, capsys):
+    with suppress(SystemExit):
+        main([command, "--help"])
+    shown = capsys.readouterr().out
+    offered = [flag in shown for flag in ("--table NAME", "--where SQL", "--query SQL")]
+    assert offered == [True, is_offered, is_offered]
 
 
 def test_a_missing_file_suggests_its_neighbour(run, figure_1):

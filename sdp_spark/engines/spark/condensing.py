@@ -6,7 +6,6 @@ The driver applies the run's own rules, so no answer rests on a fingerprint or o
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial, reduce
 from itertools import chain
@@ -96,14 +95,15 @@ def _by_spark(
     ]
 
 
-def _is_grouped_exactly(kind: T.DataType) -> bool:
+def _is_grouped_exactly(kind: T.DataType, is_in_an_array: bool = False) -> bool:
     """A collation merges texts that differ, and not every Spark can group maps. To group floats
     in an array it reads the NULLs among them as numbers, and may fail on a Parquet dictionary."""
     if isinstance(kind, T.StructType):
-        return all(_is_grouped_exactly(field.dataType) for field in kind)
+        return all(_is_grouped_exactly(field.dataType, is_in_an_array) for field in kind)
     if isinstance(kind, T.ArrayType):
-        has_floats = re.search(r"\b(float|double)\b", kind.simpleString())
-        return not has_floats and _is_grouped_exactly(kind.elementType)
+        return _is_grouped_exactly(kind.elementType, is_in_an_array=True)
+    if isinstance(kind, T.FloatType | T.DoubleType):
+        return not is_in_an_array
     return kind == T.StringType() or isinstance(kind, _GROUPED_EXACTLY)
 
 

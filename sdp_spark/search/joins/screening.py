@@ -64,9 +64,9 @@ class Place:
     @cached_property
     def numbers(self) -> Ints | None:
         """Ascending, if it holds whole numbers."""
-        found = [value.number for value in self.facts.sample if value.number is not None]
-        is_numeric = found and len(found) >= limits.MOSTLY * len(self.facts.sample)
-        return np.unique(np.array(found, np.int64)) if is_numeric else None
+        found, _ = self.number_rows
+        is_numeric = len(found) and len(found) >= limits.MOSTLY * len(self.facts.sample)
+        return np.unique(found) if is_numeric else None
 
     @cached_property
     def step(self) -> int:
@@ -74,12 +74,11 @@ class Place:
         usual = () if self.numbers is None else self.numbers[: len(self.numbers) * 9 // 10 + 1]
         return int(np.gcd.reduce(usual, initial=0, dtype=np.int64)) or 1
 
-    def densities(self, step: int) -> Floats:
-        """For each place among its `numbers`, the share of the numbers near it that it has. A stray
-        value changes nothing."""
+    def densities(self, around: Ints, step: int) -> Floats:
+        """Near each of these, the share of the numbers that it has. A stray one changes nothing."""
         numbers = self.numbers
         assert numbers is not None
-        places = np.arange(len(numbers) + 1)
+        places = np.searchsorted(numbers, around)
         first, last = (
             np.clip(places + n, 0, len(numbers) - 1) for n in (-_NEIGHBOURS, _NEIGHBOURS)
         )
@@ -90,7 +89,7 @@ class Place:
     @cached_property
     def is_serial(self) -> bool:
         """Whether its numbers are dense everywhere, so that none is a surprise."""
-        return self.numbers is not None and self.densities(1).min() > limits.DENSE_IDS
+        return self.numbers is not None and self.densities(self.numbers, 1).min() > limits.DENSE_IDS
 
     @cached_property
     def number_rows(self) -> tuple[Ints, Ints]:
@@ -161,8 +160,7 @@ class Inclusion(NamedTuple):
 
 
 def _density(place: Place, around: Ints, step: int) -> float:
-    assert place.numbers is not None
-    return float(np.median(place.densities(step).take(np.searchsorted(place.numbers, around))))
+    return float(np.median(place.densities(around, step)))
 
 
 class Screen:
