@@ -29,7 +29,7 @@ from sdp_spark.search.joins import keys
 from sdp_spark.search.joins.choice import Choice
 from sdp_spark.search.joins.links import Case, Link
 from sdp_spark.search.joins.outline import KeyOutline
-from sdp_spark.search.joins.screening import Place, Screen, places_of
+from sdp_spark.search.joins.screening import Place, SampleIndex, places_of
 from sdp_spark.sources.several import Named, tables_in
 
 _SHARE_FOR_KEYS = 0.75
@@ -139,15 +139,15 @@ class _Mapping:
 
     def join(self) -> None:
         tables = list(self._places.values())
-        screen, unseen = Screen(tables), defaultdict[str, list[Place]](list)
-        for place in screen.unseen:
+        index, unseen = SampleIndex(tables), defaultdict[str, list[Place]](list)
+        for place in index.unseen:
             unseen[place.table].append(place)
         found = dict[Place, Ints]()
         for name, places in unseen.items():
             self._clock.tick()
-            held = self._members[name].holding([place.at for place in places], screen.hashes)
+            held = self._members[name].holding([place.at for place in places], index.hashes)
             found.update(zip(places, held, strict=True))
-        choice = Choice(self._places, screen.inclusions(found, self._clock.tick))
+        choice = Choice(self._places, index.inclusions(found, self._clock.tick))
         self._clock.announce("checking")
         links, own = (
             choice.to_count,

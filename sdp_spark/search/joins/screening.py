@@ -163,7 +163,7 @@ def _density(place: Place, around: Ints, step: int) -> float:
     return float(np.median(place.densities(around, step)))
 
 
-class Screen:
+class SampleIndex:
     """The samples of all columns as one array, so that a parent is tried on all of them at once."""
 
     def __init__(self, tables: Sequence[Sequence[Place]]) -> None:
