@@ -17,7 +17,7 @@ from sdp_spark.kernels.groups.difference_sets import differences_within, many_di
 from sdp_spark.kernels.groups.partitions import Partitions
 from sdp_spark.kernels.groups.probe import Probe
 from sdp_spark.kernels.groups.slots import Tally, count_to_cap, prehashed
-from sdp_spark.kernels.groups.validation import Question, answer
+from sdp_spark.kernels.groups.validation import ROWS_WORTH_THREADS, Question, answer
 from sdp_spark.search.protocol import Engine
 
 _PROBE_ROWS = 2048
@@ -26,7 +26,6 @@ _WHOLE_CELLS = 1 << 23
 _MOST_ROWS_TO_CONFIRM = 1 << 14
 _CELLS_TO_COMPARE = 1 << 21
 _NARROW = 32
-_ROWS_WORTH_THREADS = 1 << 16
 _FIRST_ROWS = 1 << 17
 _MOST_FIRST_ROWS = 1 << 22
 _STEP = 8
@@ -88,7 +87,7 @@ class Sample:
         if self._counted is self.codes and self._counts >= len(self.codes.columns):
             self._counted = prehashed(self.codes)  # by now that would have paid
         count = partial(count_to_cap, self._counted, cap=cap, table_rows=self._table_rows)
-        return dict(zip(sets, in_threads(count, sets, needed >= _ROWS_WORTH_THREADS), strict=True))
+        return dict(zip(sets, in_threads(count, sets, needed >= ROWS_WORTH_THREADS), strict=True))
 
     def counterexamples(self, lhs: ColumnSet, rhs: int, groups: int) -> Sequence[ColumnSet]:
         """Difference sets against lhs -> rhs, from the smallest sample that has any.

@@ -28,7 +28,7 @@ def prefix_of(source: Source, columns: Sequence[FieldPath], rows: int) -> pa.Tab
     """At most so many rows: from the starts of several stretches, or on Spark, of the table.
 
     There one task reads them. A limit on many would start a task for each of the table's parts,
-    and a task that stops by itself is still sent all of its part.
+    and several tasks that stop by themselves take far longer than one does under a limit.
     """
     if (stretches := source.stretches(columns, _STRETCHES)) is not None:
         stretches = stretches[:rows]

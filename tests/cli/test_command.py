@@ -7,7 +7,6 @@ import subprocess
 import sys
 import textwrap
 import threading
-from contextlib import suppress
 from functools import partial
 
 import pytest
@@ -82,7 +81,7 @@ def test_bad_arguments_exit_2_with_one_line(run, figure_1, flags, message):
 
 @pytest.mark.parametrize(("command", "is_offered"), [("audit", True), ("schema", False)])
 def test_the_help_offers_where_and_query_only_for_one_table(command, is_offered, capsys):
-    with suppress(SystemExit):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main([command, "--help"])
     shown = capsys.readouterr().out
     offered = [flag in shown for flag in ("--table NAME", "--where SQL", "--query SQL")]

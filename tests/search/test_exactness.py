@@ -96,7 +96,7 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(sample, "_MOST_ROWS_TO_CONFIRM", rng.choice([0, 1000]))
     monkeypatch.setattr(probe, "_MOST_ROWS_TO_SORT", rng.choice([0, 400]))
     monkeypatch.setattr(probe, "_MOST_ROWS_TO_SORT_WITH_NUMBERS", rng.choice([0, 400]))
-    for module in (batches, local):
+    for module in (batches, local, sample):
         monkeypatch.setattr(module, "ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000]))
     monkeypatch.setattr(sdp, "_CELLS_IN_A_WALK", rng.choice([8, 1000, 1000]))
     monkeypatch.setattr(walk, "_MOST_CHILDREN", rng.choice([1, 3, 16, 8192, 8192]))
@@ -107,7 +107,6 @@ def shrink_limits(monkeypatch, rng):
     monkeypatch.setattr(knowledge, "_CAP_PER_SHARPENING_ROW", 1)
     monkeypatch.setattr(knowledge, "_PAIRS_WANTED", 1)
     monkeypatch.setattr(knowledge, "_COUNTS_AT_ONCE", rng.choice([1, 3, 32]))
-    monkeypatch.setattr(sample, "_ROWS_WORTH_THREADS", rng.choice([0, 1000, 1000, 1000]))
     monkeypatch.setattr(knowledge, "_MANY_COLUMNS", rng.choice([0, 48]))
     monkeypatch.setattr(knowledge, "_MOST_REMEMBERED", rng.choice([0, 10, 1000]))
     monkeypatch.setattr(nodes, "_WORDS_ON_A_SHELF", rng.choice([0, 4, 1000, 1000]))
@@ -177,7 +176,7 @@ def test_the_number_of_threads_does_not_change_the_answer(monkeypatch):
     monkeypatch.setattr(probe, "_KEYS_WORTH_THREADS", 0)
     monkeypatch.setattr(probe, "_KEYS_AT_ONCE", 500)
     monkeypatch.setattr(sample, "_MOST_ROWS_TO_CONFIRM", 0)
-    for module in (batches, local):
+    for module in (batches, local, sample):
         monkeypatch.setattr(module, "ROWS_WORTH_THREADS", 0)
     for seed in range(10):
         table, outcomes = as_codes(random_rows(random.Random(seed), 300, 12), 12), []
@@ -202,6 +201,7 @@ def test_a_search_that_is_stopped_anywhere_tells_the_truth_about_what_is_missing
         strategy = STRATEGIES[rng.choice(["auto", "auto", "auto", *PAPERS])]
         goal, unhurried = sdp.Goal(k, 63, 6, 1, False), Countdown(10**9)
         sdp.search(engine, engine.statistics(), goal, strategy, unhurried)
+        # More often late than early, since only then is a part of the ranking final.
         clock = Countdown(int((10**9 - unhurried.ticks) * rng.random() ** 0.5))
         outcome = sdp.search(engine, engine.statistics(), goal, strategy, clock)
         found = [(list(fd.lhs), fd.rhs, len(rows) - fd.groups) for fd in outcome.fds]
